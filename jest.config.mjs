@@ -1,0 +1,49 @@
+// MEMOKIT_SRC lets scripts/mutants.mjs aim the tests at a changed copy of the source.
+const src = process.env.MEMOKIT_SRC ?? '<rootDir>/src';
+
+function project(displayName, folders, legacy = false) {
+  const tsconfig = {
+    target: 'ES2022',
+    module: 'CommonJS',
+    isolatedModules: true,
+    esModuleInterop: true,
+    allowJs: true,
+    experimentalDecorators: legacy,
+    emitDecoratorMetadata: legacy,
+  };
+  return {
+    displayName,
+    roots: folders.map((folder) => `<rootDir>/__tests__/${folder}`),
+    testRegex: '\\.test\\.ts$',
+    transform: { '\\.ts$|devalue.*\\.js$': ['ts-jest', { tsconfig, diagnostics: false }] },
+    transformIgnorePatterns: ['node_modules/(?!devalue)'],
+    moduleNameMapper: {
+      '^memokit$': `${src}/index.ts`,
+      '^memokit/(.*)$': `${src}/integrations/$1`,
+      '^devalue$': '<rootDir>/node_modules/devalue/index.js',
+    },
+    setupFilesAfterEnv: ['<rootDir>/__tests__/support/setup.ts'],
+    globals: { LEGACY_DECORATORS: legacy },
+  };
+}
+
+const behaviour = [
+  'decorators',
+  'keys',
+  'cache',
+  'flight',
+  'registry',
+  'cluster',
+  'integrations',
+  'examples',
+];
+
+export default {
+  testTimeout: 60_000,
+  projects: [
+    project('standard', behaviour),
+    project('legacy', behaviour, true),
+    project('once', ['package']),
+    project('redis', ['redis']),
+  ],
+};

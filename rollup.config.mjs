@@ -1,0 +1,57 @@
+import { readFileSync } from 'node:fs';
+import { nodeResolve } from '@rollup/plugin-node-resolve';
+import typescript from '@rollup/plugin-typescript';
+import { dts } from 'rollup-plugin-dts';
+
+const input = {
+  index: 'src/index.ts',
+  request: 'src/integrations/request.ts',
+  nestjs: 'src/integrations/nestjs/index.ts',
+  redis: 'src/integrations/redis/index.ts',
+  otel: 'src/integrations/otel.ts',
+};
+
+// devalue is not here. It is ESM-only, and bundled so that the CommonJS build loads in a CommonJS jest.
+const external = [/^node:/, 'reflect-metadata', /^@nestjs\//, '@opentelemetry/api', 'rxjs'];
+
+const PEERS = { nestjs: ['@nestjs/common', '@nestjs/core', 'rxjs'], otel: ['@opentelemetry/api'] };
+
+function banner({ name }) {
+  return name === 'redis'
+    ? `/*! Includes devalue.\n${readFileSync('node_modules/devalue/LICENSE', 'utf8')}*/`
+    : '';
+}
+
+/** An ES module's imports fail before any of its code runs, so there the message is Node's own. */
+function peerCheck({ name }) {
+  const peers = PEERS[name];
+  if (!peers) return '';
+  return `try { ${peers.map((peer) => `require('${peer}');`).join(' ')} } catch (error) {
+  if (error.code === 'MODULE_NOT_FOUND') error.message = 'memokit/${name} needs its peers: npm install ${peers.join(' ')}\\n' + error.message;
+  throw error;
+}`;
+}
+
+const output = (format, extension) => ({
+  dir: 'dist',
+  format,
+  entryFileNames: `[name].${extension}`,
+  chunkFileNames: `chunks/[name].${extension}`,
+  minifyInternalExports: false,
+});
+
+export default [
+  {
+    input,
+    external,
+    plugins: [
+      nodeResolve(),
+      typescript({ noEmit: false, noEmitOnError: true, outDir: 'dist', rootDir: 'src' }),
+    ],
+    output: [
+      { ...output('es', 'mjs'), banner },
+      { ...output('cjs', 'js'), banner, intro: peerCheck },
+    ],
+  },
+  { input, external, plugins: [dts()], output: [output('es', 'd.mts'), output('es', 'd.ts')] },
+];
