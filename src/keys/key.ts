@@ -1,0 +1,34 @@
+import { shared } from '../support/shared';
+
+/**
+ * A key is a flat list of tokens, or the token alone if there is just one. Primitives stand for
+ * themselves. All else begins with a marker and says how long it is, so no two argument lists give
+ * the same tokens. No token is an object, which is why a key keeps no argument alive.
+ */
+export type Token = string | number | bigint | boolean | null | undefined | symbol;
+export type Key = Token | Token[];
+
+/** Users cannot get hold of these, so raw arguments can be looked up as if they were tokens. */
+export const [OBJECT, ARRAY, OTHER] = shared('markers', [Symbol('{'), Symbol('['), Symbol('#')]);
+
+/** V8 hashes strings of over 16,383 characters by their length alone, so long ones are cut up. */
+export const LONGEST_TOKEN = 8192;
+
+/** Whether a value is its own token. Maps mistake -0 for 0, and hash only 64 bits of a BigInt. */
+export function isToken(value: unknown): value is Token {
+  if (typeof value === 'string') return value.length <= LONGEST_TOKEN;
+  if (typeof value === 'number') return !Object.is(value, -0);
+  if (typeof value === 'bigint') return BigInt.asIntN(64, value) === value;
+  return value === undefined || value === null || typeof value === 'boolean';
+}
+
+/** The first position at which two lists differ: -1 for their length, and undefined if they are equal. */
+export function firstDifference(a: readonly unknown[], b: readonly unknown[]): number | undefined {
+  if (a.length !== b.length) return -1;
+  for (let i = 0; i < a.length; i++) if (!Object.is(a[i], b[i])) return i;
+  return undefined;
+}
+
+export function sameKey(a: Key, b: Key): boolean {
+  return Array.isArray(a) && Array.isArray(b) ? firstDifference(a, b) === undefined : Object.is(a, b);
+}

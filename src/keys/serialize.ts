@@ -1,0 +1,25 @@
+import { MemokitError, typeOf } from '../support/errors';
+import type { Key, Token } from './key';
+import { keyOf } from './tokenize';
+
+function tokenText(token: Token): string {
+  if (typeof token === 'string') return JSON.stringify(token);
+  if (typeof token === 'symbol') return token.description!;
+  return typeof token === 'bigint' ? `${token}n` : `${token}`;
+}
+
+/** Entries in a store are filed under a digest of this text, so it is part of the stored format. */
+export function keyText(key: Key): string {
+  return Array.isArray(key) ? key.map(tokenText).join(' ') : tokenText(key);
+}
+
+/** Two argument lists give the same text exactly when they would share an entry in this process. */
+export function serializeKey(args: readonly unknown[]): string {
+  if (!Array.isArray(args)) {
+    throw new MemokitError(
+      'MEMOKIT_INVALID_OPTION',
+      `serializeKey: expected an array of arguments, got ${typeOf(args)}. Write serializeKey([value]).`,
+    );
+  }
+  return keyText(keyOf([...args], false));
+}

@@ -1,0 +1,48 @@
+import { kindOf } from './classify';
+
+type Options = { signal?: unknown };
+
+function isSignal(value: unknown): value is AbortSignal {
+  return (
+    typeof value === 'object' &&
+    (value as Record<symbol, unknown> | null)?.[Symbol.toStringTag] === 'AbortSignal'
+  );
+}
+
+/** The signal that an argument is, or carries as the `signal` of a plain object. */
+function signalOf(arg: unknown): AbortSignal | undefined {
+  if (typeof arg !== 'object' || arg === null) return undefined;
+  if ('signal' in arg) {
+    return kindOf(Object.getPrototypeOf(arg)).builtIn === 'Object' && isSignal(arg.signal)
+      ? arg.signal
+      : undefined;
+  }
+  return 'aborted' in arg && isSignal(arg) ? arg : undefined;
+}
+
+export function signalsIn(args: readonly unknown[]): AbortSignal[] | undefined {
+  let signals: AbortSignal[] | undefined;
+  for (let i = 0; i < args.length; i++) {
+    const signal = signalOf(args[i]);
+    if (signal) (signals ??= []).push(signal);
+  }
+  return signals;
+}
+
+/** The arguments with `signal` in place of the caller's, whose own objects stay as they are. */
+export function replaceSignals(args: readonly unknown[], signal: AbortSignal | undefined): unknown[] {
+  return args.map((arg) => {
+    if (!signalOf(arg)) return arg;
+    if (isSignal(arg)) return signal;
+    const copy: Options = Object.setPrototypeOf({ ...(arg as Options), signal }, Object.getPrototypeOf(arg));
+    if (!signal) delete copy.signal;
+    return copy;
+  });
+}
+
+/** Signals at the end are dropped; earlier ones read as `undefined`, so that no argument changes place. */
+export function withoutSignals(args: readonly unknown[]): unknown[] {
+  let length = args.length;
+  while (isSignal(args[length - 1])) length--;
+  return replaceSignals(args.slice(0, length), undefined);
+}

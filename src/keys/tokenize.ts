@@ -1,0 +1,206 @@
+import { MemokitError } from '../support/errors';
+import { isFunction, own } from '../support/values';
+import { contentOf } from './built-ins';
+import { cacheKey, kindOf } from './classify';
+import { identityOf } from './identity';
+import { ARRAY, isToken, type Key, LONGEST_TOKEN, OBJECT, OTHER, type Token } from './key';
+import { KeyMap } from './key-map';
+import { signalsIn, withoutSignals } from './signals';
+
+const MOST_LEVELS = 500;
+const MOST_VALUES = 1_000_000;
+/** Each level takes two tokens or more, so a tree within this size is also within MOST_LEVELS. */
+const MOST_TREE_TOKENS = 1000;
+const TOO_BIG_FOR_A_TREE = {};
+
+type Fields = Record<PropertyKey, unknown>;
+
+/** Insertion sort: on a handful of names it takes a fraction of the time of Array.prototype.sort. */
+function sorted(names: string[]): string[] {
+  if (names.length > 16) return names.sort();
+  for (let i = 1; i < names.length; i++) {
+    const name = names[i];
+    let j = i;
+    for (; j > 0 && names[j - 1] > name; j--) names[j] = names[j - 1];
+    names[j] = name;
+  }
+  return names;
+}
+
+/** Writes arguments out as a tree, which needs no table of the objects seen, and gives up on big ones. */
+class TreeWriter {
+  tokens: Token[] = [];
+  private values = 0;
+  private position = 0;
+
+  /** A `portable` key means the same in every process: classes go by name, and identity is refused. */
+  constructor(private readonly portable: boolean) {}
+
+  write(args: readonly unknown[]): Token[] {
+    this.count(args.length);
+    for (; this.position < args.length; this.position++) this.value(args[this.position]);
+    return this.tokens;
+  }
+
+  protected nested(value: object): void {
+    if (this.tokens.length >= MOST_TREE_TOKENS) throw TOO_BIG_FOR_A_TREE;
+    this.object(value);
+  }
+
+  protected object(value: object): void {
+    const prototype = Object.getPrototypeOf(value);
+    const kind = kindOf(prototype);
+    const method = (value as Fields)[cacheKey];
+    if (isFunction(method) || kind.registered) {
+      const standIn = isFunction(method) ? method.call(value) : kind.registered!(value as never);
+      // Written as a cycle, an object that stands in for itself would equal all others of its class.
+      if (standIn === value) return this.identity(value);
+      this.tokens.push(OTHER, 'keyed', kind.builtIn === 'Object' ? null : this.classOf(value, prototype));
+      return this.value(standIn);
+    }
+    // Fake timers make dates of a subclass, and give each a `constructor` to hide that.
+    const type = kind.builtIn ?? (value instanceof Date && own(value, 'constructor') ? 'Date' : undefined);
+    if (isFunction(value)) return this.identity(value);
+    if (type === 'Object') return this.fields(value as Fields);
+    if (type === 'Array' && Array.isArray(value)) return this.list(value);
+    const content = type && contentOf(value, type);
+    if (content) {
+      this.tokens.push(OTHER, type);
+      this.list(content);
+    } else if (kind.dto) {
+      this.tokens.push(OTHER, 'class', this.classOf(value, prototype));
+      this.fields(value as Fields);
+    } else this.identity(value);
+  }
+
+  protected refuse(excess: string): never {
+    throw new MemokitError(
+      'MEMOKIT_KEY_TOO_COMPLEX',
+      `the key has more than ${excess}. Use \`key\` to pick what matters.`,
+    );
+  }
+
+  private value(value: unknown): void {
+    if (isToken(value)) this.tokens.push(value);
+    else if (typeof value === 'object' || typeof value === 'function') this.nested(value);
+    else if (typeof value === 'symbol') this.tokens.push(OTHER, 'symbol', this.symbolName(value));
+    else {
+      // -0, a long string or a large BigInt.
+      const text = typeof value === 'string' ? value : (value as bigint).toString(32);
+      this.tokens.push(OTHER, typeof value, text.length);
+      for (let i = 0; i < text.length; i += LONGEST_TOKEN) this.tokens.push(text.slice(i, i + LONGEST_TOKEN));
+    }
+  }
+
+  private list(items: readonly unknown[]): void {
+    const { length } = items;
+    this.count(length);
+    this.tokens.push(ARRAY, length);
+    for (let i = 0; i < length; i++) {
+      const item = items[i];
+      if (item === undefined && !(i in items)) this.tokens.push(OTHER, 'hole');
+      else this.value(item);
+    }
+  }
+
+  private fields(object: Fields): void {
+    const names: PropertyKey[] = sorted(Object.getOwnPropertyNames(object));
+    const symbols = Object.getOwnPropertySymbols(object);
+    if (symbols.length) {
+      const visible = symbols.filter((symbol) => Object.prototype.propertyIsEnumerable.call(object, symbol));
+      for (const symbol of visible.sort((a, b) => (this.symbolName(a) < this.symbolName(b) ? -1 : 1)))
+        names.push(symbol);
+    }
+    this.count(names.length);
+    this.tokens.push(OBJECT, names.length);
+    for (let i = 0; i < names.length; i++) {
+      this.value(names[i]);
+      this.value(object[names[i]]);
+    }
+  }
+
+  private count(values: number): void {
+    if ((this.values += values) > MOST_VALUES) this.refuse('1,000,000 values');
+  }
+
+  private classOf(value: object, prototype: object): Token {
+    if (isFunction(value)) return this.idOf(value);
+    return (
+      (this.portable && ((own(prototype, 'constructor') as Fields | undefined)?.name as string)) ||
+      this.idOf(prototype)
+    );
+  }
+
+  private symbolName(symbol: symbol): string {
+    const registered = Symbol.keyFor(symbol);
+    return registered === undefined ? `#${this.idOf(symbol)}` : `@${registered}`;
+  }
+
+  private identity(value: object): void {
+    this.tokens.push(OTHER, 'identity', this.idOf(value));
+  }
+
+  private idOf(value: object | symbol): number {
+    if (!this.portable) return identityOf(value);
+    throw new MemokitError(
+      'MEMOKIT_KEY_NOT_PORTABLE',
+      `argument ${this.position + 1} of the key holds a ${value.constructor?.name || 'nameless class'} that is compared by identity, ` +
+        'which cannot cross processes. Use `key`, [cacheKey]() or registerKey.',
+    );
+  }
+}
+
+/**
+ * Writes each distinct content once and refers to it by number (hash consing). Shared references so
+ * cost their size, not their paths, and still equal copies. An object met inside itself gets a label.
+ */
+class GraphWriter extends TreeWriter {
+  private readonly definitions: Token[] = [OTHER, 'graph'];
+  private readonly contents = new KeyMap<{ key: Token[]; id: number }>();
+  /** Above 0 the id of an object's content. While it is being written: 0, or its label, below 0. */
+  private readonly seen = new Map<object, number>();
+  private lastLabel = 0;
+  private levels = 0;
+
+  override write(args: readonly unknown[]): Token[] {
+    const roots = super.write(args);
+    return this.definitions.concat(OTHER, 'roots', roots);
+  }
+
+  protected override nested(value: object): void {
+    let id = this.seen.get(value);
+    if (!id) this.seen.set(value, (id = id === 0 ? --this.lastLabel : this.define(value)));
+    this.tokens.push(OTHER, id);
+  }
+
+  private define(value: object): number {
+    if (++this.levels > MOST_LEVELS) this.refuse('500 levels');
+    const start = this.tokens.length;
+    this.seen.set(value, 0);
+    this.object(value);
+    this.levels--;
+    this.tokens.push(this.seen.get(value));
+    const key = this.tokens.splice(start);
+    let content = this.contents.get(key);
+    if (!content) {
+      this.contents.insert((content = { key, id: this.definitions.length }));
+      for (const token of key) this.definitions.push(token);
+    }
+    return content.id;
+  }
+}
+
+/** The key of an argument list, which may be `args` itself. Content alone decides which writer is used. */
+export function keyOf(args: unknown[], portable: boolean): Key {
+  let tokens = args as Token[];
+  if (!args.every(isToken)) {
+    const values = signalsIn(args) ? withoutSignals(args) : args;
+    try {
+      tokens = new TreeWriter(portable).write(values);
+    } catch (error) {
+      if (error !== TOO_BIG_FOR_A_TREE) throw error;
+      tokens = new GraphWriter(portable).write(values);
+    }
+  }
+  return tokens.length === 1 ? tokens[0] : tokens;
+}

@@ -1,0 +1,41 @@
+import { shared } from './shared';
+
+export type MemokitErrorCode =
+  | 'MEMOKIT_INVALID_OPTION'
+  | 'MEMOKIT_INVALID_TARGET'
+  | 'MEMOKIT_KEY_TOO_COMPLEX'
+  | 'MEMOKIT_KEY_NOT_PORTABLE'
+  | 'MEMOKIT_CALLBACK'
+  | 'MEMOKIT_TIMEOUT'
+  | 'MEMOKIT_REFRESH_FAILED'
+  | 'MEMOKIT_NO_REQUEST_SCOPE'
+  | 'MEMOKIT_STORE'
+  | 'MEMOKIT_VALUE_NOT_STORABLE'
+  | 'MEMOKIT_ENTRY_UNREADABLE';
+
+class CodedError extends Error {
+  override name = 'MemokitError';
+
+  constructor(
+    readonly code: MemokitErrorCode,
+    message: string,
+    cause?: unknown,
+  ) {
+    super(message, cause === undefined ? undefined : { cause });
+  }
+}
+
+/** Every error that memokit throws or reports. `code` is stable; the message is not. */
+export const MemokitError: typeof CodedError = shared('error', CodedError);
+export type MemokitError = CodedError;
+
+/** Names the type of a value without quoting it, for messages about users' data. */
+export function typeOf(value: unknown): string {
+  return value === null ? 'null' : Array.isArray(value) ? 'an array' : typeof value;
+}
+
+/** Quotes a value, for messages about options. */
+export function show(value: unknown): string {
+  if (typeof value === 'string') return `'${value}'`;
+  return typeof value === 'number' || typeof value === 'boolean' ? `${value}` : typeOf(value);
+}

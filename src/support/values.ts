@@ -1,0 +1,25 @@
+export type Method = (this: unknown, ...args: unknown[]) => unknown;
+
+export function isObject(value: unknown): value is object {
+  return (typeof value === 'object' && value !== null) || typeof value === 'function';
+}
+
+export function isFunction(value: unknown): value is Method {
+  return typeof value === 'function';
+}
+
+export function isStrings(value: unknown): value is string[] {
+  return Array.isArray(value) && [...value].every((item) => typeof item === 'string');
+}
+
+/** `object` and then its prototypes, nearest first. */
+export function lineage(object: object | null): object[] {
+  return object ? [object, ...lineage(Object.getPrototypeOf(object))] : [];
+}
+
+/** A property that is not inherited. */
+export function own(object: object, name: PropertyKey): unknown {
+  return Object.getOwnPropertyDescriptor(object, name)?.value;
+}
+
+export function ignore(): void {}
