@@ -1,0 +1,33 @@
+import type { Key } from '../keys/key';
+import { type Tag, allLive } from './tags';
+
+/** What can end an entry's life. Times are `Date.now()` readings. */
+export interface Life {
+  readonly storedAt: number;
+  readonly freshUntil: number;
+  /** The end of the longer stale window. */
+  readonly keptUntil: number;
+  readonly tags: Tag[] | undefined;
+}
+
+/** A settled result. Each field costs 8 bytes per entry, so what only some need is in `life`. */
+export class Entry {
+  /** Hits since eviction last looked, up to 3. */
+  uses = 0;
+  onProbation = false;
+  older: Entry = this;
+  newer: Entry = this;
+
+  constructor(
+    readonly key: Key,
+    /** What a hit returns: the value, a promise of it, or an Observable that replays. */
+    readonly result: unknown,
+    readonly value: unknown,
+    readonly life: Life | undefined,
+  ) {}
+}
+
+/** Whether an entry may be handed out, if up to `grace` ms past its ttl will do. */
+export function isUsable(life: Life, now: number, grace: number): boolean {
+  return now < life.freshUntil + grace && now < life.keptUntil && now >= life.storedAt && allLive(life.tags);
+}

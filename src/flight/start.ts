@@ -1,0 +1,86 @@
+import type { Entry } from '../cache/entry';
+import { ignore, isFunction, isObject } from '../support/values';
+import { copyOf } from './callbacks';
+import { type LoadingCache, stack } from './loading-cache';
+import { type Observable, shareObservable } from './observable';
+import { type Policy, remoteFor, type ResultKind } from './policy';
+import { sharePromise } from './promise';
+import type { Run } from './run';
+
+export function resultKind(result: unknown): ResultKind {
+  if (!isObject(result)) return 'value';
+  const fields = result as Record<string, unknown>;
+  try {
+    if (isFunction(fields.then)) return 'promise';
+    // A BehaviorSubject holds state of its own, and is a value like any other object.
+    return isFunction(fields.subscribe) && isFunction(fields.pipe) && !fields.getValue
+      ? 'observable'
+      : 'value';
+  } catch {
+    // A proxy that throws on unknown names is a value too.
+    return 'value';
+  }
+}
+
+/** What one caller gets for an entry. */
+export function deliver(
+  policy: Policy,
+  cache: LoadingCache | undefined,
+  { key, result, value }: Entry,
+): unknown {
+  if (!policy.options.clone) return result;
+  if (Object.is(result, value)) return copyOf(policy, value, cache, key);
+  return resultKind(result) === 'promise' ? Promise.resolve(copyOf(policy, value, cache, key)) : result;
+}
+
+/** Takes over what the method returned, and gives the first caller its answer. */
+export function adopt(run: Run, result: unknown, kind: ResultKind, signals?: AbortSignal[]): unknown {
+  const { policy } = run;
+  if (kind === 'value') {
+    policy.kind ??= kind;
+    run.succeed([result], result);
+    return policy.memoizes ? copyOf(policy, result, run.cache, run.key) : result;
+  }
+  policy.kind = kind;
+  run.share(kind === 'promise' ? sharePromise(run, result) : shareObservable(run, result as Observable));
+  return run.join!(signals);
+}
+
+/** Calls the method, or `work` in its place, for an open run. */
+export function start(run: Run, signals?: AbortSignal[], work?: () => unknown): unknown {
+  const { policy } = run;
+  const remote = run.owner ? remoteFor(policy) : undefined;
+  stack.runs.push(run);
+  try {
+    // The store may have the value, so it does its own counting.
+    if (!remote) run.begin();
+    let result: unknown;
+    try {
+      if (work) result = work();
+      else if (remote) result = remote.load(run);
+      else result = policy.method.apply(run.self, run.methodArguments());
+    } catch (error) {
+      const stale = run.fail(error);
+      if (stale) return deliver(policy, run.cache, stale);
+      throw error;
+    }
+    return adopt(run, result, resultKind(result), signals);
+  } finally {
+    stack.runs.pop();
+    if (stack.runs.length === 0 && stack.overfull.size) {
+      for (const cache of stack.overfull) if (stack.overfull.delete(cache)) cache.shrink();
+    }
+  }
+}
+
+/** Starts a run whose one caller never leaves and never looks. The run reports its own failure. */
+export function refresh(run: Run, work?: () => unknown): void {
+  run.background = true;
+  try {
+    const result = start(run, undefined, work);
+    if (run.join && run.policy.kind === 'observable') (result as Observable).subscribe({ error: ignore });
+    else if (run.join) (result as Promise<unknown>).catch(ignore);
+  } catch {
+    // Reported by `fail`.
+  }
+}
