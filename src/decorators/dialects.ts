@@ -1,0 +1,161 @@
+import { classOf, labelOf } from '../registry/definitions';
+import { MemokitError } from '../support/errors';
+import { isFunction, isObject, lineage, type Method, own } from '../support/values';
+
+// Without this symbol tsc leaves `context.metadata` undefined. Babel, esbuild and swc fall back on the same one.
+(Symbol as { metadata: symbol }).metadata ??= Symbol.for('Symbol.metadata');
+
+/** A decorated method or getter, whichever dialect declared it. */
+export interface Site {
+  readonly method: Method;
+  readonly property: string | symbol;
+  readonly isGetter: boolean;
+  /** `Class.member`; with standard decorators only `member`, as the class does not exist yet. */
+  readonly label: string;
+}
+
+export interface Decoration {
+  readonly wrapper: Method;
+  /** Wraps the setter that goes with a getter. */
+  readonly wrapSetter?: (setter: Method) => Method;
+  /** Hears once which prototype or class declares the member. */
+  readonly place: (home: object) => void;
+}
+
+/** `locate` calls `place` from any instance, for those made without their constructor. */
+export type Decorate = (site: Site, locate: (self: object) => void) => Decoration;
+
+const FIXES: Record<string, string> = {
+  field: 'For an arrow function, write `name = memoize(fn)`.',
+  setter: 'Put it on the getter.',
+  generator: 'A generator can be read only once: return an array.',
+};
+
+export function invalidTarget(decorator: string, label: string, kind: string): MemokitError {
+  const fix = FIXES[kind] ?? 'Move it to a method.';
+  return new MemokitError(
+    'MEMOKIT_INVALID_TARGET',
+    `${label}: ${decorator} expected a method or a getter, got a ${kind}. ${fix}`,
+  );
+}
+
+export function isGenerator(method: Method): boolean {
+  return /Generator/.test(Reflect.get(method, Symbol.toStringTag));
+}
+
+function checkedSite(
+  decorator: string,
+  kind: string,
+  method: unknown,
+  property: string | symbol,
+  label: string,
+): Site {
+  if (kind !== 'method' && kind !== 'getter')
+    throw invalidTarget(decorator, label, kind === 'accessor' ? 'field' : kind);
+  if (isGenerator(method as Method)) throw invalidTarget(decorator, label, 'generator');
+  return { method: method as Method, property, isGetter: kind === 'getter', label };
+}
+
+function legacy(
+  decorator: string,
+  decorate: Decorate,
+  home: object,
+  name: PropertyKey,
+  descriptor?: PropertyDescriptor,
+): PropertyDescriptor {
+  const { value, get, set } = descriptor ?? {};
+  const property = typeof name === 'symbol' ? name : `${name ?? 'constructor'}`;
+  const kind = get
+    ? 'getter'
+    : set
+      ? 'setter'
+      : isFunction(value)
+        ? 'method'
+        : typeof descriptor === 'number'
+          ? 'parameter'
+          : 'field';
+  const site = checkedSite(decorator, kind, get ?? value, property, labelOf(home, property));
+  const { wrapper, wrapSetter, place } = decorate(site, () => undefined);
+  place(home);
+  // Changed in place, since some decorators that apply others ignore what those return.
+  return Object.assign(
+    descriptor!,
+    get ? { get: wrapper, set: set && (wrapSetter?.(set) ?? set) } : { value: wrapper },
+  );
+}
+
+/** Standard decorators never see their class, so it is looked up from the first instance. */
+function findHome(self: object, { name, metadata }: ClassMemberDecoratorContext, wrapper: Method): object {
+  const chain = lineage(self).filter(
+    (link) => isFunction(classOf(link)) && Object.getPrototypeOf(link) && link !== Function.prototype,
+  );
+  const owners = chain.filter((link) => Object.hasOwn(link, name));
+  return (
+    chain.find((link) => metadata && own(classOf(link), Symbol.metadata) === metadata) ??
+    // TypeScript 5.0 and 5.1 have no metadata. A guess too near the base is safe: all instances still find it.
+    owners.find((link) => Object.values(Object.getOwnPropertyDescriptor(link, name)!).includes(wrapper)) ??
+    owners.at(-1) ??
+    chain.at(-1) ??
+    self
+  );
+}
+
+function standard(
+  decorator: string,
+  decorate: Decorate,
+  method: unknown,
+  context: ClassMemberDecoratorContext,
+): Method {
+  const site = checkedSite(
+    decorator,
+    context.kind,
+    method,
+    context.name,
+    labelOf(undefined, context.name ?? 'class'),
+  );
+  let placed = false;
+  const locate = (self: object): void => {
+    if (placed) return;
+    placed = true;
+    const home = context.static ? self : findHome(self, context, wrapper);
+    const setter = Object.getOwnPropertyDescriptor(home, context.name)?.set;
+    if (setter && wrapSetter) Reflect.defineProperty(home, context.name, { set: wrapSetter(setter) });
+    place(home);
+  };
+  const { wrapper, wrapSetter, place } = decorate(site, locate);
+  context.addInitializer(function (this: unknown): void {
+    if (!placed) locate(this as object);
+  });
+  return wrapper;
+}
+
+/** Serves `@Name`, `@Name()` and `@Name(options)` in both dialects. `args` are those `Name` was called with. */
+export function decoratorFrom(
+  decorator: string,
+  args: unknown[],
+  withOptions: (options: unknown) => Decorate,
+): unknown {
+  const apply = (options: unknown, [target, key, descriptor]: unknown[]): unknown => {
+    if (isObject(key))
+      return standard(decorator, withOptions(options), target, key as ClassMemberDecoratorContext);
+    if (key === undefined && descriptor === undefined)
+      throw invalidTarget(decorator, classOf(target as object).name!, 'class');
+    return legacy(
+      decorator,
+      withOptions(options),
+      target as object,
+      key as PropertyKey,
+      descriptor as PropertyDescriptor,
+    );
+  };
+  const [first, second] = args;
+  const isClass = isFunction(first) && /^class\b/.test(Function.prototype.toString.call(first));
+  const isBare =
+    isClass ||
+    args.length > 2 ||
+    (isObject(second)
+      ? 'addInitializer' in second
+      : typeof second === 'string' || typeof second === 'symbol');
+  if (isBare) return apply(undefined, args);
+  return (...target: unknown[]): unknown => apply(second === undefined ? first : args, target);
+}

@@ -1,0 +1,37 @@
+import { record } from '../registry/definitions';
+import { Member } from '../registry/member';
+import { wrap } from '../registry/wrapper';
+import { MemokitError, typeOf } from '../support/errors';
+import { isFunction } from '../support/values';
+import { isGenerator } from './dialects';
+import type { AnyFunction, DedupeOptions, KeyFunction, MemoizeOptions } from './types';
+import type { Resolved } from '../registry/handle-types';
+
+function wrapFunction(name: 'memoize' | 'dedupe', fn: unknown, options: unknown): unknown {
+  if (!isFunction(fn) || isGenerator(fn)) {
+    const got = isFunction(fn)
+      ? 'a generator, which can be read only once. Return an array'
+      : `${typeOf(fn)}. Write ${name}(fn, options)`;
+    throw new MemokitError('MEMOKIT_INVALID_TARGET', `${name}: expected a function, got ${got}.`);
+  }
+  const member = new Member(name === 'memoize', undefined, false, fn.name || 'anonymous', fn, options);
+  const wrapper = wrap(member, fn);
+  record(member, wrapper);
+  return wrapper;
+}
+
+/** `@Memoize` for a plain function, with one cache. `this` is passed on, but is no part of the key. */
+export function memoize<F extends AnyFunction>(
+  fn: F,
+  options?: MemoizeOptions<Parameters<F>, Resolved<ReturnType<F>>> | KeyFunction<Parameters<F>>,
+): F {
+  return wrapFunction('memoize', fn, options) as F;
+}
+
+/** `@Dedupe` for a plain function. */
+export function dedupe<F extends AnyFunction>(
+  fn: F,
+  options?: DedupeOptions<Parameters<F>, Resolved<ReturnType<F>>> | KeyFunction<Parameters<F>>,
+): F {
+  return wrapFunction('dedupe', fn, options) as F;
+}

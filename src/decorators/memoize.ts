@@ -1,0 +1,40 @@
+import { record } from '../registry/definitions';
+import { forget } from '../registry/forget';
+import { Member } from '../registry/member';
+import { disguise, wrap } from '../registry/wrapper';
+import type { Method } from '../support/values';
+import { type Decorate, decoratorFrom } from './dialects';
+import type { CachingDecorator, DedupeOptions, MemoizeOptions } from './types';
+
+function clearingSetter(member: Member, setter: Method): Method {
+  return disguise(function (this: unknown, value: unknown): void {
+    // Before as well as after, since a setter may read the getter once it has written.
+    forget(member, this);
+    try {
+      setter.call(this, value);
+    } finally {
+      forget(member, this);
+    }
+  }, setter);
+}
+
+function caching(memoizes: boolean): (options: unknown) => Decorate {
+  return (options) =>
+    ({ method, property, isGetter, label }, locate) => {
+      const member = new Member(memoizes, property, isGetter, label, method, options);
+      member.locate = locate;
+      return {
+        wrapper: wrap(member, method),
+        wrapSetter: (setter) => clearingSetter(member, setter),
+        place: (home) => record(member, home),
+      };
+    };
+}
+
+/** Caches a method's or getter's results per instance. Concurrent calls share one run; failures are not kept. */
+export const Memoize = ((...args: unknown[]): unknown =>
+  decoratorFrom('@Memoize', args, caching(true))) as CachingDecorator<MemoizeOptions>;
+
+/** Shares one run among calls that overlap, and keeps nothing afterwards. */
+export const Dedupe = ((...args: unknown[]): unknown =>
+  decoratorFrom('@Dedupe', args, caching(false))) as CachingDecorator<DedupeOptions>;

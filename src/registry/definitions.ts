@@ -1,0 +1,36 @@
+import 'reflect-metadata';
+import { isFunction, lineage, own } from '../support/values';
+import type { Member } from './member';
+
+const MEMBERS = Symbol.for('memokit.members');
+
+/** The members that a prototype or a class declares itself. A wrapped function declares its one. */
+export function ownMembers(home: object): Member[] {
+  return Reflect.getOwnMetadata(MEMBERS, home) ?? [];
+}
+
+/** The instance members of an instance, or the static ones of a class, nearest first. */
+export function membersOf(target: object): Member[] {
+  return lineage(target).flatMap(ownMembers);
+}
+
+/** The class of a prototype; a class is its own. */
+export function classOf(home: object): { name?: string } {
+  return (isFunction(home) ? home : own(home, 'constructor')) ?? {};
+}
+
+export function labelOf(home: object | undefined, property: string | symbol): string {
+  const name = typeof property === 'symbol' ? `[${property.description}]` : property;
+  return home ? `${classOf(home).name || 'anonymous'}.${name}` : name;
+}
+
+export function record(member: Member, home: object): void {
+  const members = [...ownMembers(home), member];
+  member.home = home;
+  Reflect.defineMetadata(MEMBERS, members, home);
+  if (member.property === undefined) return;
+  if (!member.given.name) member.limits.meter.name = labelOf(home, member.property);
+  const stacked = members.filter(({ property }) => property === member.property);
+  const tagged = stacked.some(({ options }) => options.tags ?? options.resultTags);
+  for (const each of stacked) each.feedsTags = tagged && !each.memoizes;
+}
