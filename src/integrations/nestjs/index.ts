@@ -1,0 +1,66 @@
+import {
+  type DynamicModule,
+  type FactoryProvider,
+  Inject,
+  Module,
+  type ModuleMetadata,
+  type NestModule,
+} from '@nestjs/common';
+import { APP_INTERCEPTOR, HttpAdapterHost } from '@nestjs/core';
+import type { Configuration } from '../../configure';
+import { callback, checkOptions, invalidOption, type Rule } from '../../registry/options';
+import { MemokitLifecycle } from './lifecycle';
+import { httpScope, messageScope } from './scopes';
+
+export interface MemokitAsyncOptions {
+  imports?: ModuleMetadata['imports'];
+  inject?: FactoryProvider['inject'];
+  useFactory: FactoryProvider<Configuration>['useFactory'];
+}
+
+const list: Rule = [Array.isArray, 'an array'];
+
+/** Configures memokit for the life of an app, and opens a request scope around each request and message. */
+export class MemokitModule implements NestModule {
+  constructor(private readonly host: HttpAdapterHost) {}
+
+  static forRoot(options: Configuration = {}): DynamicModule {
+    return MemokitModule.forRootAsync({ useFactory: () => options });
+  }
+
+  static forRootAsync(options: MemokitAsyncOptions): DynamicModule {
+    checkOptions('MemokitModule.forRootAsync', options as unknown, {
+      imports: list,
+      inject: list,
+      useFactory: callback,
+    });
+    const { imports = [], inject = [], useFactory } = options;
+    if (!useFactory)
+      throw invalidOption(
+        'MemokitModule.forRootAsync',
+        'expected `useFactory`, got none. For fixed options use forRoot.',
+      );
+    return {
+      module: MemokitModule,
+      global: true,
+      imports,
+      providers: [
+        {
+          provide: MemokitLifecycle,
+          inject,
+          useFactory: async (...values: unknown[]) => new MemokitLifecycle(await useFactory(...values)),
+        },
+        { provide: APP_INTERCEPTOR, useValue: messageScope },
+      ],
+    };
+  }
+
+  /** On the adapter itself, since a route pattern would miss what a global prefix excludes. */
+  configure(): void {
+    this.host.httpAdapter.use(httpScope);
+  }
+}
+
+// Called by hand, so that the library builds under neither decorator dialect.
+Inject(HttpAdapterHost)(MemokitModule, undefined, 0);
+Module({})(MemokitModule);

@@ -1,0 +1,50 @@
+import { Logger, type OnApplicationShutdown } from '@nestjs/common';
+import { checkConfiguration, type Configuration, configure, currentStore } from '../../configure';
+import { isNews, settings } from '../../observe/meter';
+import { clearAllCaches } from '../../registry/invalidate';
+import type { MemokitError } from '../../support/errors';
+import { shared } from '../../support/shared';
+
+/** Settings belong to the process, so with several apps the newest one's win. */
+const apps = shared('nest apps', { running: [] as Configuration[], before: {} as Configuration });
+
+const logger = new Logger('Memokit');
+
+function log(error: MemokitError): void {
+  const { code, message, cause } = error;
+  if (isNews(error))
+    logger.warn(
+      `${code} ${message}${cause === undefined ? '' : `\n${(cause as Error | null)?.stack ?? String(cause)}`}`,
+    );
+}
+
+function apply(): void {
+  configure(Object.assign({}, apps.before, ...apps.running));
+}
+
+/** Applies an app's options while it runs, and takes them back when it stops. */
+export class MemokitLifecycle implements OnApplicationShutdown {
+  private readonly options: Configuration;
+
+  constructor(options: Configuration = {}) {
+    checkConfiguration('MemokitModule', options);
+    if (apps.running.length === 0)
+      apps.before = { enabled: settings.enabled, onError: settings.onError, store: currentStore() };
+    this.options = { ...options, onError: options.onError ?? apps.before.onError ?? log };
+    apps.running.push(this.options);
+    apply();
+  }
+
+  async onApplicationShutdown(): Promise<void> {
+    const { store } = this.options;
+    if (!apps.running.includes(this.options)) return;
+    apps.running = apps.running.filter((options) => options !== this.options);
+    try {
+      if (store && !apps.running.some((options) => options.store === store)) await store.close();
+    } finally {
+      if (store && apps.before.store === store) apps.before.store = undefined;
+      apply();
+      if (apps.running.length === 0) clearAllCaches();
+    }
+  }
+}

@@ -1,0 +1,27 @@
+import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
+import { finalize, Observable } from 'rxjs';
+import { isInRequest, openRequest } from '../request-scope';
+
+interface Response {
+  once(event: 'close', listener: () => void): unknown;
+}
+
+/** Middleware, since guards run before any interceptor. */
+export function httpScope(_request: unknown, response: Response, next: () => void): void {
+  openRequest((end) => {
+    response.once('close', end);
+    next();
+  });
+}
+
+/** For what passes no middleware: microservice messages, gateways, and GraphQL over a socket. */
+export const messageScope: NestInterceptor = {
+  intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    const type = context.getType<string>();
+    // A message can inherit the async context of the request that opened its connection, so it never reuses a scope.
+    if ((type === 'http' || type === 'graphql') && isInRequest()) return next.handle();
+    return new Observable((subscriber) =>
+      openRequest((end) => next.handle().pipe(finalize(end)).subscribe(subscriber)),
+    );
+  },
+};

@@ -1,0 +1,24 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { requests } from '../registry/member';
+import { shared } from '../support/shared';
+
+/** Sockets and timers can hold a scope long after its request, so the caches hang on `life` instead. */
+interface Scope {
+  life: object | undefined;
+}
+
+const storage = shared('request storage', new AsyncLocalStorage<Scope>());
+
+export function isInRequest(): boolean {
+  return storage.getStore()?.life !== undefined;
+}
+
+/** Runs `fn` in a new request scope, and gives it the way to end that scope. */
+export function openRequest<T>(fn: (end: () => void) => T): T {
+  const scope: Scope = { life: {} };
+  return storage.run(scope, fn, () => {
+    scope.life = undefined;
+  });
+}
+
+requests.current = () => storage.getStore()?.life;

@@ -1,0 +1,23 @@
+import { resultKind } from '../flight/start';
+import { invalidOption } from '../registry/options';
+import { show } from '../support/errors';
+import { openRequest } from './request-scope';
+
+/**
+ * Runs `fn` in a request scope that follows its async calls. If `fn` returns a promise the scope ends
+ * when that settles; otherwise it lasts as long as anything that `fn` started.
+ */
+export function runInRequest<T>(fn: () => PromiseLike<T>): Promise<T>;
+export function runInRequest<T>(fn: () => T): T;
+export function runInRequest(fn: () => unknown): unknown {
+  if (typeof fn !== 'function') {
+    throw invalidOption(
+      'runInRequest',
+      `expected a function, got ${show(fn)}. Write runInRequest(() => handle(request)).`,
+    );
+  }
+  return openRequest((end) => {
+    const result = fn();
+    return resultKind(result) === 'promise' ? Promise.resolve(result).finally(end) : result;
+  });
+}
