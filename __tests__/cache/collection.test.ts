@@ -1,0 +1,115 @@
+import { cacheOf, Memoize, memoize } from 'memokit';
+import { runInRequest } from 'memokit/request';
+import { lastValueFrom, of } from 'rxjs';
+import { collectGarbage } from '../support';
+
+async function isCollected(make) {
+  const ref = new WeakRef(await make());
+  await collectGarbage();
+  return ref.deref() === undefined;
+}
+
+class Opaque {
+  read() {}
+}
+
+class Service {
+  @Memoize get self() {
+    return { owner: this };
+  }
+  @Memoize({ ttl: '1h', tags: ['kept'], resultTags: () => ['learned'] }) async find(_id) {
+    return { owner: this };
+  }
+  @Memoize({ scope: 'class' }) count(_arg) {
+    return 1;
+  }
+  @Memoize({ timeout: '1h' }) async load(_arg) {
+    return 1;
+  }
+  @Memoize stream(_arg) {
+    return of(1);
+  }
+  @Memoize({ scope: 'request' }) session() {
+    return {};
+  }
+  @Memoize({ tags: ['kept'], resultTags: () => [] }) hang() {
+    return new Promise(() => {});
+  }
+}
+const service = new Service();
+
+test('a value that is cached stays', async () => {
+  expect(await isCollected(() => service.self)).toBe(false);
+});
+
+test('a dropped instance is collected, though its values point back and its tags live on', async () => {
+  await service.find(1);
+  const make = async () => {
+    const dropped = new Service();
+    dropped.count(dropped.self.owner);
+    dropped.hang();
+    return (await dropped.find(1)).owner;
+  };
+  expect(await isCollected(make)).toBe(true);
+});
+
+test('an argument compared by identity is collected', async () => {
+  const make = async () => {
+    const arg = new Opaque();
+    service.count({ nested: [arg] });
+    await service.load(arg);
+    await lastValueFrom(service.stream(arg));
+    return arg;
+  };
+  expect(await isCollected(make)).toBe(true);
+  expect([cacheOf(service, 'load').size, cacheOf(service, 'stream').size]).toEqual([1, 1]);
+});
+
+test('a class and a function made at run time are collected', async () => {
+  const makeClass = async () => {
+    class Temporary {
+      @Memoize({ scope: 'class', tags: ['kept'] }) find() {
+        return Temporary;
+      }
+      @Memoize({ scope: 'cluster', name: 'temporary', ttl: '1h' }) async load() {
+        return 1;
+      }
+      @Memoize static get self() {
+        return Temporary;
+      }
+    }
+    await new Temporary.self().load();
+    return new Temporary().find();
+  };
+  const makeFunction = () => {
+    const cached = memoize(() => cached);
+    return cached();
+  };
+  expect([await isCollected(makeClass), await isCollected(makeFunction)]).toEqual([true, true]);
+});
+
+test('an expired value is released when another key is hit', async () => {
+  const now = jest.spyOn(Date, 'now').mockReturnValue(0);
+  const cached = memoize((_ttl) => ({}), { ttl: (_, ttl) => ttl });
+  cached(5000);
+  const make = () => {
+    const value = cached(10);
+    now.mockReturnValue(10);
+    cached(5000);
+    return value;
+  };
+  expect(await isCollected(make)).toBe(true);
+});
+
+test("a request's values are collected though its async context lives on", async () => {
+  let timer;
+  const make = () =>
+    runInRequest(async () => {
+      timer = setTimeout(() => {}, 60_000);
+      return service.session();
+    }).then((session) => new WeakRef(session));
+  const ref = await make();
+  await collectGarbage();
+  clearTimeout(timer);
+  expect(ref.deref()).toBeUndefined();
+});
