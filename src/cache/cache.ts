@@ -40,8 +40,7 @@ export class Cache extends KeyMap<Entry> {
 
   /** Records a hit. */
   touch(entry: Entry): void {
-    if (this.limits.lru) this.eviction.makeNewest(entry);
-    else if (entry.uses < 3) entry.uses++;
+    this.eviction.touch(entry, this.limits.lru);
   }
 
   /** With `bounded` false the cache may pass `max`, until `shrink` is called. */
@@ -54,7 +53,7 @@ export class Cache extends KeyMap<Entry> {
     if (this.sweepAt !== undefined && Date.now() >= this.sweepAt) this.sweep(Date.now());
     const evicted = bounded ? this.evictTo(this.limits.max - 1) : 0;
     this.insert(entry);
-    this.eviction.add(entry, this.limits.lru);
+    this.eviction.add(entry);
     if (entry.life) this.planSweep(entry.life.keptUntil);
     this.announce(evicted);
   }

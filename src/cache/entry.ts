@@ -12,9 +12,10 @@ export interface Life {
 
 /** A settled result. Each field costs 8 bytes per entry, so what only some need is in `life`. */
 export class Entry {
-  /** Hits since eviction last looked, up to 3. */
+  /** Hits that eviction has not yet rewarded. */
   uses = 0;
-  onProbation = false;
+  /** When it left eviction's window; undefined while it is in there. */
+  leftAt: number | undefined;
   older: Entry = this;
   newer: Entry = this;
 

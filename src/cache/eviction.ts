@@ -1,5 +1,5 @@
-import type { Key, Token } from '../keys/key';
 import type { Entry } from './entry';
+import { Ghosts } from './ghosts';
 
 /** A queue is a ring of entries, held by its oldest. */
 type Queue = Entry | undefined;
@@ -20,73 +20,103 @@ function unlink(queue: Queue, entry: Entry): Queue {
   return queue !== entry ? queue : newer === entry ? undefined : newer;
 }
 
-function mix(hash: number, token: Token): number {
-  if (typeof token === 'number') return Math.imul(hash ^ token ^ ((token % 1) * 2 ** 31), 0x9e3779b1);
-  const text = typeof token === 'string' ? token : String(token);
-  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x9e3779b1);
-  return hash;
-}
+const MOST_USES = 7;
+/** A recursion such as Fibonacci needs its last three results. */
+const SMALLEST_WINDOW = 3;
+/** How far one outcome moves the reserve's size. A loss counts double, so that a draw goes to LRU. */
+const WIN = 3;
+const LOSS = -6;
 
-/** Never 0 and always even: 0 is an empty slot, and the last bit is left to the caller. */
-function fingerprint(key: Key): number {
-  const hash = Array.isArray(key) ? key.reduce(mix, 1) : mix(1, key);
-  return ((hash ^ (hash >>> 15)) << 2) | 2;
-}
-
-const FEWEST_ON_PROBATION = 3;
-
-export class Eviction {
+/** Entries that left the window but were used, and the books that say how many of them to keep. */
+class Reserve {
+  queue: Queue;
   size = 0;
-  private main: Queue;
-  private probation: Queue;
-  private probationSize = 0;
-  private history: { ghosts: Int32Array; probationTarget: number } | undefined;
+  target: number;
+  /** Counts entries out of the window, less those that came back early: the distance LRU would have moved. */
+  clock = 0;
+  readonly ghosts: Ghosts;
 
-  add(entry: Entry, lru: boolean): void {
-    this.size++;
-    if (lru || this.wasEvicted(entry.key)) this.main = append(this.main, entry);
-    else {
-      entry.onProbation = true;
-      this.probationSize++;
-      this.probation = append(this.probation, entry);
-    }
+  constructor(readonly max: number) {
+    this.ghosts = new Ghosts(2 * max);
+    this.target = 0.8 * max;
   }
 
-  makeNewest(entry: Entry): void {
-    this.main = append(unlink(this.main, entry), entry);
+  /** Judges the return of a key that left the window at `leftAt`, against what LRU would have done. */
+  returned(leftAt: number, hit: boolean): void {
+    const lruHit = ((this.clock - leftAt) | 0) <= this.size;
+    if (lruHit) this.clock = (this.clock - 1) | 0;
+    if (hit !== lruHit) this.target = Math.max(0.02 * this.max, Math.min(0.9 * this.max, this.target + (hit ? WIN : LOSS)));
+  }
+}
+
+/**
+ * Decides what goes. New and hit entries enter the window, an LRU list; with 'lru' that is all.
+ *
+ * 'adaptive' adds a reserve. As in S3-FIFO (Yang et al., SOSP 2023), an entry that leaves the window
+ * unused goes at once, so a scan flushes only the window; a used one circles the reserve once per use;
+ * and a key that was evicted lately counts as used. S3-FIFO's fixed split loses badly to LRU where only
+ * recency matters, so the split moves: LRU would hold the window and the last `reserve.size` keys to
+ * leave it, which shows each hit that LRU would have missed, and each miss that it would have hit.
+ */
+export class Eviction {
+  size = 0;
+  private window: Queue;
+  private reserve: Reserve | undefined;
+
+  add(entry: Entry): void {
+    const { reserve } = this;
+    const leftAt = reserve?.ghosts.take(entry.key);
+    if (leftAt !== undefined) {
+      reserve!.returned(leftAt, false);
+      entry.uses = 1;
+    }
+    this.size++;
+    this.window = append(this.window, entry);
+  }
+
+  /** Until its first eviction an adaptive cache only counts, which spares most hits the relinking. */
+  touch(entry: Entry, lru: boolean): void {
+    if (entry.uses < MOST_USES) entry.uses++;
+    if (lru || this.reserve !== undefined) this.makeNewest(entry);
   }
 
   remove(entry: Entry): void {
     this.size--;
-    if (entry.onProbation) {
-      entry.onProbation = false;
-      this.probationSize--;
-      this.probation = unlink(this.probation, entry);
-    } else this.main = unlink(this.main, entry);
+    this.detach(entry);
   }
 
   victim(max: number, lru: boolean): Entry {
-    if (lru) return this.main!;
-    const history = (this.history ??= { ghosts: new Int32Array(max), probationTarget: max / 10 });
+    if (lru) return this.window!;
+    const reserve = (this.reserve ??= new Reserve(max));
     for (;;) {
-      const fromProbation =
-        !this.main || this.probationSize >= Math.max(history.probationTarget, FEWEST_ON_PROBATION);
-      const entry = fromProbation ? this.probation! : this.main!;
-      if (entry.uses === 0) {
-        const print = fingerprint(entry.key);
-        history.ghosts[(print >>> 2) % max] = print | Number(fromProbation);
+      const fromWindow = reserve.size <= Math.max(0, Math.min(reserve.target, max - SMALLEST_WINDOW));
+      const entry = fromWindow ? this.window! : reserve.queue!;
+      const leftAt = entry.leftAt ?? (reserve.clock = (reserve.clock + 1) | 0);
+      if (entry.uses === 0 || max <= SMALLEST_WINDOW) {
+        reserve.ghosts.add(entry.key, leftAt);
         return entry;
       }
-      entry.uses = fromProbation ? 0 : entry.uses - 1;
-      this.remove(entry);
-      this.add(entry, true);
+      entry.uses--;
+      this.detach(entry);
+      entry.leftAt = leftAt;
+      reserve.size++;
+      reserve.queue = append(reserve.queue, entry);
     }
   }
 
-  private wasEvicted(key: Key): boolean {
-    if (!this.history) return false;
-    const { ghosts } = this.history;
-    const print = fingerprint(key);
-    return (ghosts[(print >>> 2) % ghosts.length] & ~1) === print;
+  private makeNewest(entry: Entry): void {
+    if (entry.leftAt !== undefined) this.reserve!.returned(entry.leftAt, true);
+    this.detach(entry);
+    this.window = append(this.window, entry);
+  }
+
+  private detach(entry: Entry): void {
+    if (entry.leftAt === undefined) this.window = unlink(this.window, entry);
+    else {
+      const reserve = this.reserve!;
+      reserve.size--;
+      reserve.queue = unlink(reserve.queue, entry);
+      entry.leftAt = undefined;
+    }
   }
 }

@@ -1,0 +1,60 @@
+import { fork } from 'node:child_process';
+
+export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
+
+/** A benchmark file in a process of its own. `next` resolves to its next message; `ask` sends one first. */
+export function worker(file, args) {
+  const child = fork(new URL(file, import.meta.url), args.map(String), {
+    execArgv: ['--expose-gc', '--max-old-space-size=8192'],
+  });
+  const next = () =>
+    new Promise((resolve, reject) => {
+      const died = (code) => reject(new Error(`${file} ${args.join(' ')} exited with ${code}`));
+      child.once('close', died).once('message', (message) => {
+        child.off('close', died);
+        resolve(message);
+      });
+    });
+  return {
+    next,
+    ask(message = 'round') {
+      child.send(message);
+      return next();
+    },
+    stop: () => child.connected && child.disconnect(),
+  };
+}
+
+/** The one message of a worker that needs no rounds. */
+export async function once(file, ...args) {
+  const child = worker(file, args);
+  try {
+    return await child.next();
+  } finally {
+    child.stop();
+  }
+}
+
+/** The median round of each worker, with rounds interleaved so that the machine's moods hit all alike. */
+export async function interleave(file, argumentLists, rounds = 21) {
+  const workers = [];
+  try {
+    for (const args of argumentLists) {
+      workers.push(worker(file, args));
+      await workers.at(-1).next();
+    }
+    const times = workers.map(() => []);
+    for (let round = 0; round < rounds; round++)
+      for (const [i, each] of workers.entries()) times[i].push(await each.ask());
+    return times.map(median);
+  } finally {
+    for (const each of workers) each.stop();
+  }
+}
+
+export function table(head, rows) {
+  return [head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+}
+
+export const verdict = (value, target) =>
+  target === undefined ? 'none' : `${target}: ${value <= target ? 'met' : '**missed**'}`;

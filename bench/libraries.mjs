@@ -1,0 +1,107 @@
+// Each library as a decorator, in its best configuration that returns right answers.
+// A factory takes { getter, key, ttl, max, async, dedupe, arity }; only memokit can do without `key`.
+
+/** Function memoizers get one cache per instance, in a field: the fastest place for it. */
+function perInstance(create) {
+  return (prototype, name, { value }) => {
+    prototype.setUp = function () {
+      this[name] = create(value.bind(this));
+    };
+  };
+}
+
+const fastTypescriptMemoize = (hasher) => async () => {
+  const { Memoize } = await import('fast-typescript-memoize');
+  const hash = await hasher?.();
+  return ({ key = hash, dedupe }) => {
+    const options = dedupe ? { clearOnResolve: true, clearOnReject: true } : undefined;
+    return key ? Memoize(key, options) : Memoize(options);
+  };
+};
+
+export const libraries = {
+  async memokit() {
+    const { Memoize, Dedupe } = await import('../dist/index.mjs');
+    return ({ ttl, max, dedupe }) =>
+      dedupe ? Dedupe() : Memoize({ ...(ttl && { ttl }), ...(max && { max }) });
+  },
+
+  async 'typescript-memoize'() {
+    const { Memoize } = await import('typescript-memoize');
+    return ({ key, ttl }) => Memoize({ hashFunction: key, expiring: ttl });
+  },
+
+  'fast-typescript-memoize': fastTypescriptMemoize(),
+  'fast-typescript-memoize + safe-stable-stringify': fastTypescriptMemoize(async () => {
+    const { default: stringify } = await import('safe-stable-stringify');
+    return (value) => stringify(value);
+  }),
+  'fast-typescript-memoize + stable-hash': fastTypescriptMemoize(
+    async () => (await import('stable-hash')).stableHash,
+  ),
+
+  async memoize() {
+    const { default: memoize } = await import('memoize');
+    return ({ ttl }) => perInstance((fn) => memoize(fn, { maxAge: ttl }));
+  },
+
+  async 'p-memoize'() {
+    const { default: pMemoize } = await import('p-memoize');
+    return () => perInstance((fn) => pMemoize(fn));
+  },
+
+  async memoizee() {
+    const { default: memoizee } = await import('memoizee');
+    return ({ max, arity = 1 }) => perInstance((fn) => memoizee(fn, { length: arity, primitive: true, max }));
+  },
+
+  async 'lru-cache'() {
+    const { LRUCache } = await import('lru-cache');
+    return ({ max = 10_000, ttl }) =>
+      perInstance((fn) => {
+        const cache = new LRUCache({ max, ...(ttl && { ttl, ttlResolution: 0 }) });
+        return (key) => {
+          let value = cache.get(key);
+          if (value === undefined) cache.set(key, (value = fn(key)));
+          return value;
+        };
+      });
+  },
+
+  async 'async-cache-dedupe'() {
+    const { createCache } = await import('async-cache-dedupe');
+    return ({ dedupe }) =>
+      perInstance(
+        (fn) =>
+          createCache({
+            ttl: dedupe ? 0 : 3600,
+            storage: { type: 'memory', options: { size: 10_000 } },
+          }).define('load', fn).load,
+      );
+  },
+
+  async 'a bare WeakMap'() {
+    return () => (prototype, name, descriptor) => {
+      const { get } = descriptor;
+      const values = new WeakMap();
+      descriptor.get = function () {
+        let value = values.get(this);
+        if (value === undefined) values.set(this, (value = get.call(this)));
+        return value;
+      };
+    };
+  },
+};
+
+/** Applies a decorator as `experimentalDecorators` does, the one dialect that all of them speak. */
+export function decorate(Class, name, decorator) {
+  const descriptor = Object.getOwnPropertyDescriptor(Class.prototype, name);
+  Object.defineProperty(Class.prototype, name, decorator(Class.prototype, name, descriptor) ?? descriptor);
+  return Class;
+}
+
+export function create(Class, ...args) {
+  const instance = new Class(...args);
+  instance.setUp?.();
+  return instance;
+}

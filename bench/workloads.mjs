@@ -1,0 +1,198 @@
+// `prepare(decoratorFor)` returns a round: a function that does `operations` calls and returns their sum,
+// which must equal `expected`.
+import { create, decorate } from './libraries.mjs';
+import { seeded, zipf } from './random.mjs';
+
+const TS = 'typescript-memoize';
+const FAST = 'fast-typescript-memoize';
+const KEYS = 512;
+const ids = Array.from({ length: KEYS }, (_, i) => `user-${1000 + i}`);
+const codeOf = (id) => id.charCodeAt(id.length - 1);
+const sumOver = (count, term) => Array.from({ length: count }, (_, i) => term(i)).reduce((a, b) => a + b);
+
+export const runs = { count: 0 };
+
+function service(method, decorator) {
+  class Service {
+    find(a, b, c) {
+      runs.count++;
+      return method(a, b, c);
+    }
+  }
+  return create(decorate(Service, 'find', decorator));
+}
+
+function orderClass(decoratorFor) {
+  class Order {
+    constructor(price) {
+      this.price = price;
+    }
+    get total() {
+      runs.count++;
+      return this.price + 1;
+    }
+  }
+  return decorate(Order, 'total', decoratorFor({}));
+}
+
+const oneString = (options) => (decoratorFor, operations) => {
+  const users = service(codeOf, decoratorFor(options));
+  return () => {
+    let sum = 0;
+    for (let i = 0; i < operations; i++) sum += users.find(ids[i % KEYS]);
+    return sum;
+  };
+};
+
+const skewed = (() => {
+  const draw = zipf(20_000, 1, seeded(1));
+  const names = Array.from({ length: 20_000 }, (_, i) => `user-${i}`);
+  return Array.from({ length: 200_000 }, () => names[draw()]);
+})();
+
+const firstRead = {
+  operations: 100_000,
+  term: (i) => (i % KEYS) + 1,
+  runsPerRound: 100_000,
+  getter: true,
+  prepare(decoratorFor, operations) {
+    const Order = orderClass(decoratorFor);
+    const recent = Array(KEYS);
+    return () => {
+      let sum = 0;
+      for (let i = 0; i < operations; i++) sum += (recent[i % KEYS] = new Order(i % KEYS)).total;
+      return sum;
+    };
+  },
+};
+
+export const workloads = {
+  'Getter hit': {
+    peers: [TS, FAST],
+    target: 0.6,
+    operations: 2_000_000,
+    term: (i) => (i % KEYS) + 1,
+    getter: true,
+    prepare(decoratorFor, operations) {
+      const Order = orderClass(decoratorFor);
+      const orders = Array.from({ length: KEYS }, (_, i) => new Order(i));
+      return () => {
+        let sum = 0;
+        for (let i = 0; i < operations; i++) sum += orders[i % KEYS].total;
+        return sum;
+      };
+    },
+  },
+
+  'Hit, one string': {
+    peers: [TS, FAST, 'memoize', 'lru-cache'],
+    target: 1,
+    operations: 2_000_000,
+    term: (i) => codeOf(ids[i % KEYS]),
+    prepare: oneString({}),
+  },
+
+  'Hit, three primitives': {
+    peers: [TS, FAST, 'memoizee'],
+    target: 0.6,
+    operations: 500_000,
+    term: (i) => codeOf(ids[(i >> 3) % 64]) + (i % 4) + Number((i & 4) === 0),
+    prepare(decoratorFor, operations) {
+      const key = (id, page, all) => `${id}:${page}:${all}`;
+      const users = service(
+        (id, page, all) => codeOf(id) + page + Number(all),
+        decoratorFor({ key, arity: 3 }),
+      );
+      return () => {
+        let sum = 0;
+        for (let i = 0; i < operations; i++) sum += users.find(ids[(i >> 3) % 64], i % 4, (i & 4) === 0);
+        return sum;
+      };
+    },
+  },
+
+  'Hit, a fresh nested query object': {
+    peers: [`${FAST} + safe-stable-stringify`, `${FAST} + stable-hash`],
+    target: 0.7,
+    operations: 50_000,
+    term: (i) => codeOf(ids[(i >> 2) % 128]) + (i % 4),
+    prepare(decoratorFor, operations) {
+      const users = service((query) => codeOf(query.where.owner) + query.page.number, decoratorFor({}));
+      return () => {
+        let sum = 0;
+        for (let i = 0; i < operations; i++) {
+          sum += users.find({
+            where: { owner: ids[(i >> 2) % 128], status: ['open', 'paid'], archived: false },
+            page: { number: i % 4, size: 20 },
+            sort: 'createdAt',
+          });
+        }
+        return sum;
+      };
+    },
+  },
+
+  'Hit with a TTL': {
+    peers: [TS, 'memoize', 'lru-cache'],
+    target: 1,
+    operations: 500_000,
+    term: (i) => codeOf(ids[i % KEYS]),
+    prepare: oneString({ ttl: 3_600_000 }),
+  },
+
+  'Skewed keys, 20,000 over max: 1000': {
+    peers: ['lru-cache', 'memoizee'],
+    target: 1,
+    operations: skewed.length,
+    term: (i) => codeOf(skewed[i]),
+    runsPerRound: skewed.length / 2,
+    prepare(decoratorFor, operations) {
+      const users = service(codeOf, decoratorFor({ max: 1000 }));
+      return () => {
+        let sum = 0;
+        for (let i = 0; i < operations; i++) sum += users.find(skewed[i]);
+        return sum;
+      };
+    },
+  },
+
+  'Awaited hit': {
+    peers: [FAST, 'p-memoize', 'async-cache-dedupe'],
+    target: 1,
+    operations: 300_000,
+    term: (i) => codeOf(ids[i % KEYS]),
+    prepare(decoratorFor, operations) {
+      const users = service(async (id) => codeOf(id), decoratorFor({}));
+      return async () => {
+        let sum = 0;
+        for (let i = 0; i < operations; i++) sum += await users.find(ids[i % KEYS]);
+        return sum;
+      };
+    },
+  },
+
+  'Burst of 10 deduplicated calls': {
+    peers: [FAST, 'async-cache-dedupe'],
+    target: 1,
+    operations: 30_000,
+    term: (i) => 10 * codeOf(ids[i % KEYS]),
+    runsPerRound: 30_000,
+    prepare(decoratorFor, operations) {
+      const users = service(async (id) => codeOf(id), decoratorFor({ dedupe: true }));
+      return async () => {
+        let sum = 0;
+        for (let i = 0; i < operations; i++) {
+          const calls = [];
+          for (let caller = 0; caller < 10; caller++) calls.push(users.find(ids[i % KEYS]));
+          for (const value of await Promise.all(calls)) sum += value;
+        }
+        return sum;
+      };
+    },
+  },
+
+  'New instance, first getter read': { ...firstRead, peers: ['a bare WeakMap'], target: 1.25 },
+  'The same, beside peers that write on the instance': { ...firstRead, peers: [TS, FAST] },
+};
+
+export const expectedSum = ({ operations, term }) => sumOver(operations, term);
