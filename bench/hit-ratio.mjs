@@ -37,7 +37,7 @@ function optimumMisses(keys, max) {
     if (wanted[0] === time) wanted.shift();
     else if (++misses && wanted.length === max) wanted.pop();
     let low = 0;
-    for (let high = wanted.length; low < high; ) {
+    for (let high = wanted.length; low < high;) {
       const middle = (low + high) >> 1;
       if (wanted[middle] <= nextUse[time]) low = middle + 1;
       else high = middle;
@@ -52,11 +52,24 @@ export function hitRatios(traces) {
   const gains = [];
   const rows = Object.entries(traces).map(([name, keys]) => {
     const distinct = new Set(keys).size;
-    const ratios = (misses) => SHARES.map((share) => 100 - (100 * misses(keys, Math.max(1, Math.round(distinct * share)))) / keys.length);
-    const [adaptive, exact, lru, optimum] = [memokitMisses, (...args) => memokitMisses(...args, 'lru'), lruMisses, optimumMisses].map(ratios);
+    const ratios = (misses) =>
+      SHARES.map(
+        (share) => 100 - (100 * misses(keys, Math.max(1, Math.round(distinct * share)))) / keys.length,
+      );
+    const [adaptive, exact, lru, optimum] = [
+      memokitMisses,
+      (...args) => memokitMisses(...args, 'lru'),
+      lruMisses,
+      optimumMisses,
+    ].map(ratios);
     const gain = adaptive.map((ratio, i) => ratio - lru[i]);
     gains.push(...gain);
-    return [name, ...[adaptive, exact, lru, optimum, gain].map((cells) => cells.map((cell) => cell.toFixed(1)).join(' / '))];
+    return [
+      name,
+      ...[adaptive, exact, lru, optimum, gain].map((cells) =>
+        cells.map((cell) => cell.toFixed(1)).join(' / '),
+      ),
+    ];
   });
   const mean = gains.reduce((a, b) => a + b) / gains.length;
   return `${table(['Trace', "`'adaptive'`", "`'lru'`", 'Reference LRU', 'Optimum', 'Adaptive less LRU'], rows)}

@@ -6,7 +6,9 @@ import { syntheticTraces } from './synthetic-traces.mjs';
 const files = process.argv.slice(2);
 let traces;
 try {
-  traces = Object.fromEntries(files.map((file) => [basename(file), readKeys(resolve(process.env.INIT_CWD ?? '', file))]));
+  traces = Object.fromEntries(
+    files.map((file) => [basename(file), readKeys(resolve(process.env.INIT_CWD ?? '', file))]),
+  );
 } catch (error) {
   console.error(error.message);
   process.exit(1);

@@ -3,7 +3,7 @@ import { KeyMap } from '../keys/key-map';
 import type { Meter } from '../observe/meter';
 import { type Entry, isUsable } from './entry';
 import { Eviction } from './eviction';
-import { holdTag, releaseTag, type Tag, tagCountsFor, type TagCounts } from './tags';
+import { allLive, holdTag, releaseTag, type Tag, tagCountsFor, type TagCounts } from './tags';
 
 export interface Limits {
   readonly max: number;
@@ -17,8 +17,8 @@ const ENTRIES_PER_SWEEP_MS = 100;
 /** The settled entries of one member for one owner. Extending KeyMap saves an object and a step per hit. */
 export class Cache extends KeyMap<Entry> {
   private eviction = new Eviction();
-  private tagCounts: TagCounts | undefined;
-  private sweepAt: number | undefined;
+  private tagCounts: TagCounts | undefined = undefined;
+  private sweepAt: number | undefined = undefined;
 
   constructor(readonly limits: Limits) {
     super();
@@ -31,10 +31,11 @@ export class Cache extends KeyMap<Entry> {
   }
 
   isUsable({ life }: Entry, grace: number): boolean {
-    if (life === undefined && this.sweepAt === undefined) return true;
-    // Reading the clock costs more than the rest of a hit, so entries that have only tags skip it.
-    const now = this.sweepAt === undefined ? 0 : Date.now();
-    if (this.sweepAt !== undefined && now >= this.sweepAt) this.sweep(now);
+    const { sweepAt } = this;
+    // Reading the clock costs more than the rest of a hit, so a cache in which nothing expires skips it.
+    if (sweepAt === undefined) return life === undefined || allLive(life.tags);
+    const now = Date.now();
+    if (now >= sweepAt) this.sweep(now);
     return life === undefined || isUsable(life, now, grace);
   }
 

@@ -15,7 +15,7 @@ export class Entry {
   /** Hits that eviction has not yet rewarded. */
   uses = 0;
   /** When it left eviction's window; undefined while it is in there. */
-  leftAt: number | undefined;
+  leftAt: number | undefined = undefined;
   older: Entry = this;
   newer: Entry = this;
 
@@ -30,5 +30,6 @@ export class Entry {
 
 /** Whether an entry may be handed out, if up to `grace` ms past its ttl will do. */
 export function isUsable(life: Life, now: number, grace: number): boolean {
-  return now < life.freshUntil + grace && now < life.keptUntil && now >= life.storedAt && allLive(life.tags);
+  const inTime = now < life.freshUntil || (now < life.freshUntil + grace && now < life.keptUntil);
+  return inTime && now >= life.storedAt && allLive(life.tags);
 }

@@ -29,7 +29,7 @@ const LOSS = -6;
 
 /** Entries that left the window but were used, and the books that say how many of them to keep. */
 class Reserve {
-  queue: Queue;
+  queue: Queue = undefined;
   size = 0;
   target: number;
   /** Counts entries out of the window, less those that came back early: the distance LRU would have moved. */
@@ -45,7 +45,8 @@ class Reserve {
   returned(leftAt: number, hit: boolean): void {
     const lruHit = ((this.clock - leftAt) | 0) <= this.size;
     if (lruHit) this.clock = (this.clock - 1) | 0;
-    if (hit !== lruHit) this.target = Math.max(0.02 * this.max, Math.min(0.9 * this.max, this.target + (hit ? WIN : LOSS)));
+    if (hit !== lruHit)
+      this.target = Math.max(0.02 * this.max, Math.min(0.9 * this.max, this.target + (hit ? WIN : LOSS)));
   }
 }
 
@@ -60,8 +61,8 @@ class Reserve {
  */
 export class Eviction {
   size = 0;
-  private window: Queue;
-  private reserve: Reserve | undefined;
+  private window: Queue = undefined;
+  private reserve: Reserve | undefined = undefined;
 
   add(entry: Entry): void {
     const { reserve } = this;

@@ -13,9 +13,9 @@ export const stack = shared('stack', {
 
 /** A cache and its runs in progress. Runs are apart from entries, so eviction never meets one. */
 export class LoadingCache extends Cache {
-  runs: KeyMap<Run> | undefined;
+  runs: KeyMap<Run> | undefined = undefined;
   /** What `deps` returned for the last call. */
-  deps: unknown[] | undefined;
+  deps: unknown[] | undefined = undefined;
   /** Cluster scope: what the store knows this cache by. */
   declare id?: string;
 

@@ -49,12 +49,12 @@ export class Run {
   watching = false;
   /** Refreshing a stale entry, so no caller may be there to see it fail. */
   background = false;
-  join: Join | undefined;
-  remote: RemoteRun | undefined;
-  tags: Tag[] | undefined;
-  startedAt: number | undefined;
-  controller: AbortController | undefined;
-  private timer: Timer | undefined;
+  join: Join | undefined = undefined;
+  remote: RemoteRun | undefined = undefined;
+  tags: Tag[] | undefined = undefined;
+  startedAt: number | undefined = undefined;
+  controller: AbortController | undefined = undefined;
+  private timer: Timer | undefined = undefined;
 
   /** Without a cache the run is uncached: it is neither shared nor kept. */
   constructor(

@@ -24,17 +24,24 @@ function tokenAt(tokens: readonly unknown[], at: number): unknown {
  * That costs at most one Map per item, where a plain trie costs one per token.
  */
 export class KeyMap<T extends Keyed> {
-  private singles: Map<unknown, T> | undefined;
-  private tree: Branch<T> | T | undefined;
+  private singles: Map<unknown, T> | undefined = undefined;
+  private tree: Branch<T> | T | undefined = undefined;
 
   get(key: Key): T | undefined {
     return Array.isArray(key) ? this.getList(key) : this.singles?.get(key);
   }
 
-  /** The item for arguments that are all tokens. Other arguments find nothing, so callers need not check. */
-  getByArguments(args: readonly unknown[]): T | undefined {
-    if (args.length !== 1) return this.getList(args);
-    return Object.is(args[0], -0) ? undefined : this.singles?.get(args[0]);
+  /** The item for a lone argument. One that is no token finds nothing, so callers need not check. */
+  getOne(arg: unknown): T | undefined {
+    const { singles } = this;
+    return singles === undefined || Object.is(arg, -0) ? undefined : singles.get(arg);
+  }
+
+  /** The item for a list of tokens. Likewise, raw arguments will do. */
+  getList(tokens: readonly unknown[]): T | undefined {
+    let node = this.tree;
+    while (isBranch(node)) node = node.children.get(tokenAt(tokens, node.at));
+    return node && firstDifference(tokens, node.key as Token[]) === undefined ? node : undefined;
   }
 
   /** For a key that is not in the map. */
@@ -57,7 +64,9 @@ export class KeyMap<T extends Keyed> {
   /** For an item that is in the map. */
   remove({ key }: T): void {
     if (!Array.isArray(key)) {
-      this.singles!.delete(key);
+      // Dropping a Map is cheaper than emptying it, which V8 follows with a rehash.
+      if (this.singles!.size === 1) this.singles = undefined;
+      else this.singles!.delete(key);
       return;
     }
     const [, parent, grandparent] = this.trail(key);
@@ -79,12 +88,6 @@ export class KeyMap<T extends Keyed> {
 
   removeAll(): void {
     this.singles = this.tree = undefined;
-  }
-
-  private getList(tokens: readonly unknown[]): T | undefined {
-    let node = this.tree;
-    while (isBranch(node)) node = node.children.get(tokenAt(tokens, node.at));
-    return node && firstDifference(tokens, node.key as Token[]) === undefined ? node : undefined;
   }
 
   /** Where the way to `tokens` ends, and the two branches before that. */

@@ -31,8 +31,8 @@ export class Member implements Policy {
   readonly options: Options;
   readonly method: Method;
   readonly limits: Limits;
-  kind: ResultKind | undefined;
-  Observable: ObservableClass | undefined;
+  kind: ResultKind | undefined = undefined;
+  Observable: ObservableClass | undefined = undefined;
   readonly caches = new InstanceMap<LoadingCache>();
   readonly requestCaches = new InstanceMap<WeakMap<object, LoadingCache>>();
   /** A getter without options keeps bare values here, in place of a cache for each instance. */
@@ -40,7 +40,7 @@ export class Member implements Policy {
   /** The instances whose bare value is being computed. An invalidation blanks its own. */
   readonly reading: unknown[] = [];
   /** The prototype or class that declares the member. */
-  home: object | undefined;
+  home: object | undefined = undefined;
   /** Finds `home` from an instance, which standard decorators need. */
   locate: (self: object) => void = ignore;
   /** A @Dedupe that feeds a tagged @Memoize: it must not hand on a run from before an invalidation. */

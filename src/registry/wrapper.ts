@@ -1,9 +1,16 @@
+import type { Entry } from '../cache/entry';
 import { Run } from '../flight/run';
 import { adopt, resultKind } from '../flight/start';
+import type { KeyMap } from '../keys/key-map';
 import { settings } from '../observe/meter';
 import { isObject, type Method } from '../support/values';
 import { call } from './call';
 import type { Member } from './member';
+
+// These two take their arguments spread, so that a wrapper's `args` does not escape and a hit need not allocate it.
+function findList<T extends Entry | Run>(map: KeyMap<T>, ...args: unknown[]): T | undefined {
+  return map.getList(args);
+}
 
 function callWith(member: Member, self: unknown, ...args: unknown[]): unknown {
   return call(member, self, args);
@@ -19,15 +26,30 @@ function hitFirst(member: Member): Method {
   return function (this: unknown, ...args: unknown[]): unknown {
     const cache = caches.current.get(owner ?? (this as object));
     if (cache !== undefined && settings.quiet) {
-      const entry = cache.getByArguments(args);
+      const entry = args.length === 1 ? cache.getOne(args[0]) : findList(cache, ...args);
       if (entry !== undefined && cache.isUsable(entry, 0)) {
         cache.touch(entry);
         meter.hits++;
         return entry.result;
       }
     }
-    // Spread, so that `args` does not escape and a hit need not allocate it.
     return callWith(member, this, ...args);
+  };
+}
+
+/** The same for @Dedupe, whose commonest call joins a run. */
+function joinFirst(member: Member): Method {
+  const {
+    caches,
+    limits: { meter },
+  } = member;
+  const owner = member.property === undefined ? member : undefined;
+  return function (this: unknown, ...args: unknown[]): unknown {
+    const runs = caches.current.get(owner ?? (this as object))?.runs;
+    const run = runs && (args.length === 1 ? runs.getOne(args[0]) : findList(runs, ...args));
+    if (run === undefined || !settings.quiet || member.feedsTags) return callWith(member, this, ...args);
+    meter.joins++;
+    return run.join!(undefined);
   };
 }
 
@@ -70,6 +92,18 @@ export function keepsBareValues({ isGetter, memoizes, given, kind }: Member): bo
   );
 }
 
+function readBare(member: Member, self: unknown): unknown {
+  if (!settings.enabled || !isObject(self)) return call(member, self, []);
+  const value = member.values.get(self);
+  if (value !== undefined) {
+    member.limits.meter.hits++;
+    member.limits.meter.announce('hit');
+    return value === member ? undefined : value;
+  }
+  if (!member.home) member.locate(self);
+  return (member.kind ?? 'value') === 'value' ? computeBare(member, self) : call(member, self, []);
+}
+
 /** A getter without options needs no cache: an instance costs one WeakMap entry, until a result is asynchronous. */
 function bareGetter(member: Member): Method {
   const {
@@ -77,15 +111,10 @@ function bareGetter(member: Member): Method {
     limits: { meter },
   } = member;
   return function (this: unknown): unknown {
-    const value = settings.enabled ? values.get(this as object) : undefined;
-    if (value !== undefined) {
-      meter.hits++;
-      if (!settings.quiet) meter.announce('hit');
-      return value === member ? undefined : value;
-    }
-    if (!member.home) member.ownerOf(this);
-    const bare = settings.enabled && isObject(this) && (member.kind ?? 'value') === 'value';
-    return bare ? computeBare(member, this) : call(member, this, []);
+    const value = values.current.get(this as object);
+    if (value === undefined || value === member || !settings.quiet) return readBare(member, this);
+    meter.hits++;
+    return value;
   };
 }
 
@@ -104,9 +133,13 @@ export function wrap(member: Member, original: Method): Method {
   const everyCall = function (this: unknown, ...args: unknown[]): unknown {
     return call(member, this, args);
   };
-  const direct = member.memoizes && !key && !deps && !clone && scope === 'instance';
+  const direct = !key && !deps && !clone && scope === 'instance';
   return disguise(
-    keepsBareValues(member) ? bareGetter(member) : direct ? hitFirst(member) : everyCall,
+    keepsBareValues(member)
+      ? bareGetter(member)
+      : direct
+        ? (member.memoizes ? hitFirst : joinFirst)(member)
+        : everyCall,
     original,
   );
 }
