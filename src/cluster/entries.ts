@@ -52,11 +52,13 @@ export function unpack(
   const stored = store.deserialize(entry.value);
   const value = codec ? codec.decode(stored) : stored;
   const today = run.termsFor([value]);
-  const carried = new Set(entry.tags);
-  if (![...tags, ...today.tags].every((tag) => carried.has(tag))) return undefined;
-  for (const tag of tags) carried.delete(tag);
+  const carried = [...tags, ...today.tags].every(
+    (tag, i) => tag === entry.tags[i] || entry.tags.includes(tag),
+  );
+  if (!carried) return undefined;
+  const others = entry.tags.filter((tag, i) => tag !== tags[i]);
   return {
     value,
-    terms: { ttl: Math.min(entry.ttl, today.ttl), tags: [...carried], storedAt: askedAt - entry.age },
+    terms: { ttl: Math.min(entry.ttl, today.ttl), tags: others, storedAt: askedAt - entry.age },
   };
 }

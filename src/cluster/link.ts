@@ -169,7 +169,9 @@ export class Link {
     return new Promise((resolve, reject) => {
       const expire = (): void => reject(new Error(`no answer within ${timeout} ms`));
       let timer = later(() => (timer = later(expire, timeout / 2)), timeout / 2);
-      answer.then(resolve, reject).finally(() => clearTimeout(timer));
+      const stop = (): void => clearTimeout(timer);
+      answer.then(resolve, reject);
+      answer.then(stop, stop);
     });
   }
 }

@@ -3,7 +3,7 @@ import type { StoreWatcher } from '../../cluster/store';
 import { later } from '../../support/timer';
 import { ignore } from '../../support/values';
 import type { Driver, Subscriber } from './clients';
-import { splitTags } from './scripts';
+import { splitTags } from './format';
 
 /**
  * The subscription to invalidations. Each message carries Redis's clock, which rises by one each time,

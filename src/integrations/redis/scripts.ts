@@ -8,6 +8,8 @@ export interface Script {
 /** Long enough to outlast two missed renewals. */
 const LEASE_MS = 3000;
 const MOST_MARKERS = 100_000;
+/** Lua's `unpack` fails near 8,000. */
+const NAMES_PER_CALL = 4000;
 
 /**
  * KEYS are the markers, then an entry and its lease. docs/redis-format.md describes them.
@@ -18,34 +20,44 @@ const MOST_MARKERS = 100_000;
  */
 const PRELUDE = `
 local markers, entryKey, leaseKey = KEYS[1], KEYS[2], KEYS[3]
-local epoch, clock, floor
+local epoch, clock
 
 local function newEpoch()
-  epoch, clock, floor = tonumber(ARGV[1]), 1, 1
+  epoch, clock = tonumber(ARGV[1]), 1
   if redis.call('EXISTS', markers) == 1 then redis.call('DEL', markers) end
-  redis.call('ZADD', markers, -epoch, '#epoch', -clock, '#clock', -floor, '#floor')
+  redis.call('ZADD', markers, -epoch, '#epoch', -clock, '#clock', -clock, '#floor')
 end
 
-local state = redis.pcall('ZMSCORE', markers, '#epoch', '#clock', '#floor')
-if state[1] and state[2] and state[3] then
-  epoch, clock, floor = -state[1], -state[2], -state[3]
-else
-  newEpoch()
-end
-
-local function isValid(ofEpoch, since, tags)
-  if ofEpoch ~= epoch or not since or since < floor or since > clock then return false end
-  if since == clock then return true end
-  for tag in string.gmatch(tags, '[^\\n]+') do
-    if tonumber(redis.call('ZSCORE', markers, tag) or 0) > since then return false end
+-- Sets the epoch and the clock, and returns the time since which none of the tags has been invalidated.
+local function readMarkers(tags)
+  local names, floor = { '#epoch', '#clock', '#floor' }, 1
+  for tag in string.gmatch(tags, '[^\\n]+') do names[#names + 1] = tag end
+  for first = 1, #names, ${NAMES_PER_CALL} do
+    local scores = redis.pcall('ZMSCORE', markers, unpack(names, first, math.min(first + ${NAMES_PER_CALL - 1}, #names)))
+    if first == 1 then
+      if not (scores[1] and scores[2] and scores[3]) then
+        newEpoch()
+        return floor
+      end
+      epoch, clock, floor = -scores[1], -scores[2], -scores[3]
+    end
+    for i = first == 1 and 4 or 1, #scores do
+      if scores[i] then floor = math.max(floor, scores[i]) end
+    end
   end
-  return true
+  return floor
 end
 
-local function isValidLease(lease, tags)
-  if type(lease) ~= 'string' then return false end
-  local ofEpoch, since = string.match(lease, '^(%d+) (%d+) ')
-  return isValid(tonumber(ofEpoch), tonumber(since), tags)
+-- For an entry or a lease: both begin with the epoch and the clock at which the lease was taken.
+local function isValid(stamped, tags)
+  local earliest = readMarkers(tags)
+  local ofEpoch, since = string.match(stamped, '^(%d+) (%d+) ')
+  return tonumber(ofEpoch) == epoch and tonumber(since) >= earliest and tonumber(since) <= clock
+end
+
+local function get(key)
+  local found = redis.pcall('GET', key)
+  return type(found) == 'string' and found or ''
 end
 `;
 
@@ -53,23 +65,23 @@ function script(source: string): Script {
   return { source, sha: createHash('sha1').update(source).digest('hex') };
 }
 
-/** ARGV: a random number, tags, maxAge, seize. Returns lease, unreadable, then value, ttl, keepFor, age, tags. */
+/** ARGV: a random number, tags, maxAge, seize. Returns a lease, the entry and its age; each may be empty. */
 export const READ = script(`${PRELUDE}
-local reply = { '', '' }
-local fields = redis.pcall('HMGET', entryKey, 'epoch', 'since', 'ttl', 'keepFor', 'tags', 'value')
-local left = redis.call('PTTL', entryKey)
-local ofEpoch, since, ttl, keepFor = tonumber(fields[1]), tonumber(fields[2]), tonumber(fields[3]), tonumber(fields[4])
-if ofEpoch and since and ttl and keepFor and fields[5] and fields[6] and left >= 0 then
-  if isValid(ofEpoch, since, fields[5]) then
+local entry, left = get(entryKey), redis.call('PTTL', entryKey)
+local _, headerEnd, ttl, keepFor = string.find(entry, '^%d+ %d+ (%d+) (%d+)\\n')
+local tagsEnd = headerEnd and left >= 0 and string.find(entry, '\\n\\n', headerEnd + 1, true)
+local reply = { '', '', '' }
+if tagsEnd then
+  if isValid(entry, string.sub(entry, headerEnd + 1, tagsEnd)) then
     local age = math.max(keepFor - left, 0)
-    reply = { '', '', fields[6], fields[3], fields[4], tostring(age), fields[5] }
-    if age < math.min(ttl, tonumber(ARGV[3])) then return reply end
+    reply = { '', entry, age }
+    if age < math.min(ttl, ARGV[3]) then return reply end
   end
 elseif left ~= -2 then
   redis.call('DEL', entryKey)
   reply[2] = 'unreadable'
 end
-if ARGV[4] == 'true' or not isValidLease(redis.pcall('GET', leaseKey), ARGV[2]) then
+if not isValid(get(leaseKey), ARGV[2]) or ARGV[4] == 'true' then
   reply[1] = string.format('%.0f %.0f %s', epoch, clock, ARGV[1])
   redis.call('SET', leaseKey, reply[1], 'PX', ${LEASE_MS})
 end
@@ -82,22 +94,19 @@ if redis.pcall('GET', KEYS[3]) == ARGV[2] then redis.call('PEXPIRE', KEYS[3], ${
 return {}
 `);
 
-/** ARGV: a random number, lease, tags, then value, ttl, keepFor if there is an entry. */
+/** ARGV: a random number, lease, tags, then keepFor and the entry without its stamp, if there is one. */
 export const WRITE = script(`${PRELUDE}
-local lease, tags = ARGV[2], ARGV[3]
-if redis.pcall('GET', leaseKey) ~= lease then return { 'void' } end
-local valid = isValidLease(lease, tags)
-if valid and ARGV[4] then
-  local since = string.match(lease, '^%d+ (%d+)')
-  redis.call('HSET', entryKey, 'epoch', epoch, 'since', since, 'ttl', ARGV[5], 'keepFor', ARGV[6], 'tags', tags, 'value', ARGV[4])
-  redis.call('PEXPIRE', entryKey, ARGV[6])
-end
+local lease = ARGV[2]
+if get(leaseKey) ~= lease then return { 'void' } end
+local valid = isValid(lease, ARGV[3])
+if valid and ARGV[4] then redis.call('SET', entryKey, string.match(lease, '^%d+ %d+ ') .. ARGV[5], 'PX', ARGV[4]) end
 redis.call('DEL', leaseKey)
 return { valid and 'valid' or 'void' }
 `);
 
 /** ARGV: a random number, tags, channel, sender. Returns the epoch and the clock. */
 export const INVALIDATE = script(`${PRELUDE}
+readMarkers('')
 clock = clock + 1
 redis.call('ZADD', markers, -clock, '#clock')
 for tag in string.gmatch(ARGV[2], '[^\\n]+') do redis.call('ZADD', markers, clock, tag) end
@@ -115,6 +124,7 @@ return { position }
 
 /** ARGV: a random number, the epoch and the clock last seen, then a channel and a word to echo on it. */
 export const HEARTBEAT = script(`${PRELUDE}
+readMarkers('')
 -- A clock that went back means an old snapshot or a lagging replica, which has lost invalidations.
 if epoch == tonumber(ARGV[2]) and clock < tonumber(ARGV[3]) then newEpoch() end
 -- It changes nothing, but fails if Redis refuses writes.
@@ -123,18 +133,3 @@ local position = string.format('%.0f %.0f', epoch, clock)
 if ARGV[4] then redis.call('PUBLISH', ARGV[4], position .. ' ' .. ARGV[5]) end
 return { position }
 `);
-
-/** One JSON string a line: any tag stays data, and Lua can split them without parsing. */
-export function joinTags(tags: readonly string[]): string {
-  return tags.map((tag) => JSON.stringify(tag)).join('\n');
-}
-
-/** Undefined if the text is not from `joinTags`. */
-export function splitTags(text: string): string[] | undefined {
-  try {
-    const tags: unknown[] = JSON.parse(`[${text.replaceAll('\n', ',')}]`);
-    return tags.every((tag) => typeof tag === 'string') ? tags : undefined;
-  } catch {
-    return undefined;
-  }
-}

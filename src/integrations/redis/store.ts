@@ -1,8 +1,9 @@
-import { createHash, randomInt } from 'node:crypto';
+import * as crypto from 'node:crypto';
 import type { ReadRequest, ReadResult, Store, StoredEntry, StoreWatcher } from '../../cluster/store';
 import { type Driver, runScript } from './clients';
 import { Feed } from './feed';
-import { HEARTBEAT, INVALIDATE, joinTags, READ, RENEW, type Script, splitTags, WRITE } from './scripts';
+import { entryText, joinTags, parseEntry } from './format';
+import { HEARTBEAT, INVALIDATE, READ, RENEW, type Script, WRITE } from './scripts';
 import { deserialize, serialize } from './values';
 
 const FORMAT = 'v1';
@@ -32,7 +33,8 @@ export class RedisStore implements Store {
   }
 
   digest(text: string): string {
-    return createHash('sha256').update(text).digest('hex');
+    // `hash` is faster, but came with Node 20.12.
+    return crypto.hash?.('sha256', text) ?? crypto.createHash('sha256').update(text).digest('hex');
   }
 
   serialize(value: unknown): string {
@@ -45,20 +47,9 @@ export class RedisStore implements Store {
 
   async read({ id, tags, maxAge, seize }: ReadRequest): Promise<ReadResult> {
     const args = [joinTags(tags), `${Math.min(maxAge, Number.MAX_SAFE_INTEGER)}`, `${seize}`];
-    const [lease, unreadable, value, ttl, keepFor, age, tagText] = await this.run(READ, id, args);
-    const result: ReadResult = { lease: lease || undefined, unreadable: unreadable !== '' };
-    if (value !== undefined) {
-      const carried = splitTags(tagText);
-      result.unreadable = !carried;
-      result.entry = {
-        value,
-        ttl: Number(ttl),
-        keepFor: Number(keepFor),
-        age: Number(age),
-        tags: carried ?? [],
-      };
-    }
-    return result;
+    const [lease, text, age] = await this.run(READ, id, args);
+    const entry = parseEntry(text, Number(age));
+    return { lease: lease || undefined, entry, unreadable: !entry && text !== '' };
   }
 
   async renew(id: string, lease: string): Promise<void> {
@@ -66,8 +57,9 @@ export class RedisStore implements Store {
   }
 
   async write(id: string, lease: string, tags: readonly string[], entry?: StoredEntry): Promise<boolean> {
-    const content = entry ? [entry.value, `${entry.ttl}`, `${Math.ceil(entry.keepFor)}`] : [];
-    const [verdict] = await this.run(WRITE, id, [lease, joinTags(tags), ...content]);
+    const joined = joinTags(tags);
+    const content = entry ? [`${Math.ceil(entry.keepFor)}`, entryText(entry, joined)] : [];
+    const [verdict] = await this.run(WRITE, id, [lease, joined, ...content]);
     return verdict === 'valid';
   }
 
@@ -106,7 +98,7 @@ export class RedisStore implements Store {
     this.checkOpen();
     const keys = [`${this.base}:markers`];
     if (id !== undefined) keys.push(`${this.base}:entry:${id}`, `${this.base}:lease:${id}`);
-    return runScript(this.driver, script, keys, [`${randomInt(1, 2 ** 46)}`, ...args]);
+    return runScript(this.driver, script, keys, [`${crypto.randomInt(1, 2 ** 46)}`, ...args]);
   }
 
   private checkOpen(): void {

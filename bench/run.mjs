@@ -1,0 +1,36 @@
+// npm run bench -- [--write] [speed|memory|scale|size|redis ...]
+import { readFileSync, writeFileSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { parseArgs } from 'node:util';
+import { chart } from './chart.mjs';
+import { memory } from './memory.mjs';
+import { redis } from './redis.mjs';
+import { scale } from './scale.mjs';
+import { size } from './size.mjs';
+import { speed } from './speed.mjs';
+
+const SECTIONS = { speed, memory, scale, size, redis };
+const PAGE = new URL('../docs/performance.md', import.meta.url);
+const { values, positionals } = parseArgs({
+  options: { write: { type: 'boolean' } },
+  allowPositionals: true,
+});
+
+const unknown = positionals.find((name) => !Object.hasOwn(SECTIONS, name));
+if (unknown) {
+  console.error(`There is no benchmark '${unknown}'. Choose from: ${Object.keys(SECTIONS).join(', ')}.`);
+  process.exit(1);
+}
+
+console.log(`Node ${process.versions.node}, ${cpus().length} cores of ${cpus()[0].model}`);
+for (const name of positionals.length ? positionals : Object.keys(SECTIONS)) {
+  const { text, results } = await SECTIONS[name]();
+  console.log(`\n${text}`);
+  if (!values.write) continue;
+  const block = new RegExp(`(?<=<!-- ${name} -->)[^]*?(?=<!-- /${name} -->)`);
+  writeFileSync(
+    PAGE,
+    readFileSync(PAGE, 'utf8').replace(block, () => `\n${text}\n`),
+  );
+  if (results) writeFileSync(new URL('speed.svg', PAGE), chart(results));
+}
