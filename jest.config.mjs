@@ -20,7 +20,6 @@ function project(displayName, folders, legacy = false) {
     moduleNameMapper: {
       '^memokit$': `${src}/index.ts`,
       '^memokit/(.*)$': `${src}/integrations/$1`,
-      '^devalue$': '<rootDir>/node_modules/devalue/index.js',
     },
     setupFilesAfterEnv: ['<rootDir>/__tests__/support/setup.ts'],
     globals: { LEGACY_DECORATORS: legacy },

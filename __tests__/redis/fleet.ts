@@ -1,0 +1,78 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { deferred } from '../support';
+import { FaultyProxy } from '../support/faulty-proxy.cjs';
+import { clients } from '../support/redis-clients.cjs';
+import { RedisServer } from '../support/redis-server.cjs';
+import { rpc } from '../support/rpc.cjs';
+
+/** Real processes share no fake clock, so these tests wait for conditions. */
+export async function until(condition, ms = 10_000) {
+  for (const end = performance.now() + ms; !(await condition()); await sleep(10)) {
+    if (performance.now() > end) throw new Error(`Not within ${ms} ms: ${condition}`);
+  }
+}
+
+/** A Redis, and processes that each reach it through a proxy of their own. They take the four clients in turn. */
+export class Fleet {
+  /** What a run returns; it is read when the run starts. */
+  truth = 'old';
+  /** While true, runs wait for the test to settle them. */
+  holding = false;
+  runs = [];
+  processes = [];
+  static spawned = 0;
+
+  async start() {
+    this.redis = await RedisServer.start();
+  }
+
+  async spawn(settings = {}) {
+    const proxy = await FaultyProxy.start(this.redis.port);
+    const client = Object.keys(clients)[Fleet.spawned++ % 4];
+    const child = fork(`${__dirname}/fleet-process.cjs`, [
+      JSON.stringify({ client, port: proxy.port, ...settings }),
+    ]);
+    const call = rpc(child, { load: () => this.run(call) });
+    this.processes.push(Object.assign(call, { child, proxy }));
+    await call('start');
+    return call;
+  }
+
+  spawnAll(...settings) {
+    return Promise.all(settings.map((each) => this.spawn(each)));
+  }
+
+  run(process) {
+    const { truth } = this;
+    const run = { ...deferred(), process, finish: () => run.resolve(truth) };
+    this.runs.push(run);
+    if (!this.holding) run.finish();
+    return run.promise;
+  }
+
+  /** Starts a call, and resolves once its method is running. Later runs are not held. */
+  async hold(process, how = 'find') {
+    const count = this.runs.length;
+    this.holding = true;
+    const result = process(how, 1);
+    await until(() => this.runs.length > count);
+    this.holding = false;
+    return { ...this.runs[count], result };
+  }
+
+  /** Resolves once each process has key 1 in trusted memory. */
+  async warm(...processes) {
+    for (const process of processes)
+      await until(() => process('find', 1).then(() => process('cache', 'has', 1)));
+  }
+
+  async stop() {
+    for (const { child, proxy } of this.processes) {
+      if (child.kill('SIGKILL')) await once(child, 'exit');
+      proxy.stop();
+    }
+    await this.redis.stop();
+  }
+}

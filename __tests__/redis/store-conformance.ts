@@ -1,0 +1,113 @@
+import { randomUUID } from 'node:crypto';
+
+const ENTRY = { value: 'text', ttl: 60_000, keepFor: 90_000 };
+const ODD_TAGS = [
+  'a:b',
+  '*',
+  '{x}',
+  '"',
+  "'",
+  '\n\n',
+  ' ',
+  '',
+  '#clock',
+  '\\',
+  '日本語😀',
+  '\ud800',
+  '\ud801',
+  '\0',
+];
+
+/** What every store must do. `open(namespace)` resolves to `{ store, end }`; stores of one namespace share their data. */
+export function describeStore(name, open) {
+  describe(name, () => {
+    let opened, store, other, heard;
+    const read = (request, from = store) =>
+      from.read({ id: 'id', tags: ['tag'], maxAge: Infinity, seize: false, ...request });
+    const put = async (tags = ['tag'], id = 'id') => store.write(id, (await read({ id })).lease, tags, ENTRY);
+
+    beforeEach(async () => {
+      const namespace = randomUUID();
+      opened = [await open(namespace), await open(namespace)];
+      [store, other] = opened.map((each) => each.store);
+      heard = [];
+      store.watch({
+        invalidated: (tags) => heard.push(tags),
+        lost: () => heard.push('lost'),
+        closing: async () => heard.push('closing'),
+      });
+    });
+    afterEach(() => Promise.all(opened.map(({ store, end }) => store.close().then(end))));
+
+    test('gives one lease for a missing entry, and none for a fresh one', async () => {
+      const { lease, entry } = await read();
+      expect([entry, (await read({}, other)).lease]).toEqual([undefined, undefined]);
+      await store.renew('id', lease);
+      expect(await store.write('id', lease, ['tag', 'learned'], ENTRY)).toBe(true);
+      expect(await read({}, other)).toMatchObject({
+        lease: undefined,
+        entry: { ...ENTRY, tags: ['tag', 'learned'], age: expect.any(Number) },
+      });
+    });
+
+    test('gives a stale entry together with a lease', async () => {
+      await put();
+      expect(await read({ maxAge: 0 })).toMatchObject({ lease: expect.any(String), entry: ENTRY });
+    });
+
+    test('frees a lease that is given up, and voids one that was seized', async () => {
+      expect(await store.write('id', (await read()).lease, [])).toBe(true);
+      const [first, second] = [await read(), await read({ seize: true }, other)];
+      expect([
+        await store.write('id', first.lease, [], ENTRY),
+        await other.write('id', second.lease, [], ENTRY),
+      ]).toEqual([false, true]);
+    });
+
+    test.each(['tag', 'learned'])("fences a write after '%s' was invalidated", async (tag) => {
+      const { lease } = await read();
+      await other.invalidate([tag]);
+      expect([await store.write('id', lease, ['tag', 'learned'], ENTRY), (await read()).entry]).toEqual([
+        false,
+        undefined,
+      ]);
+    });
+
+    test('passes an invalidated lease on at once', async () => {
+      await read();
+      await store.invalidate(['tag']);
+      expect([await put(), (await read()).entry.value]).toEqual([true, 'text']);
+    });
+
+    test('invalidates exactly the entries of a tag, whatever it contains', async () => {
+      for (const [i, tag] of ODD_TAGS.entries()) await put([tag], `${i}`);
+      for (const [i, tag] of ODD_TAGS.entries()) {
+        expect((await read({ id: `${i}` })).entry.tags).toEqual([tag]);
+        await other.invalidate([tag]);
+        expect((await read({ id: `${i}` })).entry).toBeUndefined();
+      }
+    });
+
+    test('takes 10,000 tags on one entry', async () => {
+      await put(Array.from({ length: 10_000 }, (_, i) => `${i}`));
+      expect((await read()).entry.tags).toHaveLength(10_000);
+      await store.invalidate(['9999']);
+      expect((await read()).entry).toBeUndefined();
+    });
+
+    test("has told its watcher of others' invalidations when sync resolves", async () => {
+      await store.sync();
+      await store.invalidate(['own']);
+      await other.invalidate(ODD_TAGS);
+      await store.sync();
+      expect(heard).toEqual([ODD_TAGS]);
+    });
+
+    test('warns its watcher before it closes, and then refuses', async () => {
+      await store.ping();
+      await store.close();
+      expect(heard).toEqual(['closing']);
+      await expect(read()).rejects.toThrow('closed');
+    });
+  });
+}

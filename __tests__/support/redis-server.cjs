@@ -1,0 +1,91 @@
+// CommonJS, so that jest, the soak and the benchmarks can all load it.
+const { spawn } = require('node:child_process');
+const { once } = require('node:events');
+const { mkdtempSync, rmSync } = require('node:fs');
+const { createServer } = require('node:net');
+const { tmpdir } = require('node:os');
+const { join } = require('node:path');
+const { Redis } = require('ioredis');
+
+async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
+
+/** A redis-server of our own, on a free loopback port. */
+class RedisServer {
+  static async start(...flags) {
+    const server = Object.assign(new RedisServer(), {
+      port: await freePort(),
+      flags,
+      dir: mkdtempSync(join(tmpdir(), 'memokit-redis-')),
+    });
+    await server.launch();
+    return server;
+  }
+
+  launch() {
+    const flags = [
+      '--port',
+      this.port,
+      '--bind',
+      '127.0.0.1',
+      '--save',
+      '',
+      '--dir',
+      this.dir,
+      ...this.flags,
+    ];
+    const child = (this.child = spawn('redis-server', flags.map(String), {
+      stdio: ['ignore', 'pipe', 'inherit'],
+    }));
+    const kill = () => child.kill('SIGKILL');
+    process.once('exit', kill);
+    child.once('close', () => process.off('exit', kill));
+    let log = '';
+    return new Promise((resolve, reject) => {
+      child.stdout.on('data', (text) => (log += text).includes('Ready to accept') && resolve());
+      child.once('exit', () => reject(new Error(`redis-server did not start:\n${log}`)));
+      child.once('error', (cause) =>
+        reject(
+          new Error(
+            'Cannot run redis-server. Install it: `apt-get install redis-server`, or `brew install redis`.',
+            { cause },
+          ),
+        ),
+      );
+    });
+  }
+
+  /** One command on a connection of its own. */
+  async command(name, ...args) {
+    const client = new Redis({ host: '127.0.0.1', port: this.port });
+    try {
+      return await client.call(name, ...args);
+    } finally {
+      client.disconnect();
+    }
+  }
+
+  pause() {
+    this.child.kill('SIGSTOP');
+  }
+
+  resume() {
+    this.child.kill('SIGCONT');
+  }
+
+  async kill() {
+    if (this.child.kill('SIGKILL')) await once(this.child, 'exit');
+  }
+
+  async stop() {
+    await this.kill();
+    rmSync(this.dir, { recursive: true, force: true });
+  }
+}
+
+module.exports = { freePort, RedisServer };
