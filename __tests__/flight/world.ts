@@ -100,8 +100,10 @@ export class World {
   async tick(ms) {
     await this.flush();
     jest.advanceTimersByTime(ms);
-    for (const run of this.runs)
-      run.timedOut ||= !run.settled && Date.now() >= run.startTime + this.options.timeout;
+    for (const run of this.runs) {
+      if (!run.settled || run.signal?.reason?.code === 'MEMOKIT_TIMEOUT')
+        run.timedOut ||= Date.now() >= run.startTime + this.options.timeout && ++this.order;
+    }
   }
 
   delete(key) {
@@ -147,10 +149,15 @@ export class World {
   }
 
   faultOf(caller) {
-    const { ttl = Infinity, staleWhileRevalidate = 0, staleIfError = 0, timeout } = this.options;
+    const { ttl = Infinity, staleWhileRevalidate = 0, staleIfError = 0 } = this.options;
     if (!caller.outcome) return 'a caller never settled';
     const { value, error } = caller.outcome;
-    if (error === caller || (timeout && error?.code === 'MEMOKIT_TIMEOUT')) return undefined;
+    if (error === caller) return undefined;
+    if (error?.code === 'MEMOKIT_TIMEOUT') {
+      return this.runs.some((run) => run.key === caller.key && run.timedOut > caller.at)
+        ? undefined
+        : 'a caller joined a run that had timed out';
+    }
     const run = value ? this.runs[value.id] : error;
     if (!this.runs.includes(run) || run.key !== caller.key) return "a caller got another call's outcome";
     if (run.timedOut) return 'a late outcome was handed out';

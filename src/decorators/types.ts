@@ -110,11 +110,12 @@ export interface MemberDecorator<Given = object> {
 
 type Exactly<Given, Options> = Given & Record<Exclude<keyof Given, keyof Options>, never>;
 
-export interface CachingDecorator<Options> extends MemberDecorator {
+/** The bare form comes first: a decorator call also fits a signature with one parameter. */
+export type CachingDecorator<Options> = MemberDecorator & {
   (): MemberDecorator;
   <Key extends KeyFunction>(key: Key): MemberDecorator<{ key: Key }>;
   <Given extends Options>(options: Exactly<Given, Options>): MemberDecorator<Given>;
-}
+};
 
 export type InvalidateDecorator = <Given extends InvalidateOptions>(
   options: Exactly<Given, InvalidateOptions>,

@@ -44,7 +44,10 @@ export class MemokitLifecycle implements OnApplicationShutdown {
     } finally {
       if (store && apps.before.store === store) apps.before.store = undefined;
       apply();
-      if (apps.running.length === 0) clearAllCaches();
+      if (apps.running.length === 0) {
+        clearAllCaches();
+        settings.warned.clear();
+      }
     }
   }
 }

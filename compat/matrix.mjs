@@ -1,0 +1,134 @@
+// The consumer through every compiler, runtime and test runner, and the types under every resolution.
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { copyFileSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { buildSync } from 'esbuild';
+import { compilers, tsc } from './compilers.mjs';
+
+process.chdir(import.meta.dirname);
+rmSync('.build', { recursive: true, force: true });
+mkdirSync('.build');
+
+const env = { ...process.env, DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' };
+const output = (command, ...args) =>
+  execFileSync(command, args, { encoding: 'utf8', env, timeout: 120_000, stdio: 'pipe' });
+
+const REQUEST_SCOPE = `const perRequest = memoize(() => ({}), { scope: 'request' });
+await runInRequest(async () => {
+  if (perRequest() !== (await Promise.resolve(), perRequest())) throw new Error('request scope was lost');
+});`;
+
+function inChromium(file) {
+  const { text } = buildSync({
+    stdin: {
+      contents: `import { main } from './${file}'; main().catch(String).then((text) => (document.body.textContent = text));`,
+      resolveDir: import.meta.dirname,
+    },
+    bundle: true,
+    keepNames: true,
+    write: false,
+  }).outputFiles[0];
+  writeFileSync('.build/page.js', text);
+  writeFileSync(
+    '.build/page.html',
+    `<meta http-equiv="Content-Security-Policy" content="script-src file:"><body><script src="page.js"></script>`,
+  );
+  const profile = mkdtempSync(join(tmpdir(), 'memokit-chromium-'));
+  const flags =
+    '--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync'.split(
+      ' ',
+    );
+  if (process.getuid?.() === 0) flags.push('--no-sandbox');
+  try {
+    return output(
+      process.env.CHROMIUM ?? 'chromium',
+      ...flags,
+      '--host-resolver-rules=MAP * ~NOTFOUND',
+      `--user-data-dir=${profile}`,
+      '--dump-dom',
+      pathToFileURL('.build/page.html').href,
+    );
+  } catch (error) {
+    throw error.code === 'ENOENT'
+      ? new Error(
+          'Cannot run chromium. Install it (`apt-get install chromium`), or set CHROMIUM to its path.',
+        )
+      : error;
+  } finally {
+    rmSync(profile, { recursive: true, force: true, maxRetries: 5 });
+  }
+}
+
+const onServer =
+  (...command) =>
+  (file) => {
+    const imports = `import { memoize } from 'memokit'; import { runInRequest } from 'memokit/request'; import 'memokit/redis';`;
+    writeFileSync(
+      '.build/start.mjs',
+      `${imports} import { main } from '../${file}';\n${REQUEST_SCOPE}\nconsole.log(await main());`,
+    );
+    return output(...command, '.build/start.mjs');
+  };
+
+const runtimes = {
+  'Node 20': onServer('node_modules/node20/bin/node'),
+  'Node 22': onServer('node_modules/node22/bin/node'),
+  'Node 24': onServer('node_modules/node24/bin/node'),
+  Bun: onServer('node_modules/.bin/bun', '--no-install'),
+  Deno: onServer('node_modules/.bin/deno', 'run', '--no-lock', '--node-modules-dir=manual'),
+  Chromium: inChromium,
+};
+
+const testOf = (name, main) => `test('${name}', async () => expect(await (${main})()).toBe('consumer ok'));`;
+
+for (const [dialect, legacy] of [
+  ['standard', false],
+  ['legacy', true],
+]) {
+  for (const [compiler, compile] of Object.entries(compilers)) {
+    const name = `${compiler}-${dialect}`;
+    writeFileSync(`.build/${name}.mjs`, compile(legacy));
+    for (const [runtime, run] of Object.entries(runtimes))
+      assert.match(run(`.build/${name}.mjs`), /consumer ok/, `${name} on ${runtime}`);
+    console.log(`${name}: ${Object.keys(runtimes).join(', ')}`);
+    writeFileSync(
+      `.build/${name}.test.mjs`,
+      `import { main } from './${name}.mjs';\n${testOf(name, 'main')}`,
+    );
+  }
+  writeFileSync(`.build/${dialect}.cjs`, compilers['typescript-6'](legacy, 'cts'));
+  writeFileSync(
+    `.build/${dialect}.jest.js`,
+    `require('memokit/redis'); require('memokit/request');\n${testOf(dialect, `require('./${dialect}.cjs').main`)}`,
+  );
+}
+
+output(
+  process.execPath,
+  '../node_modules/jest/bin/jest.js',
+  '--config',
+  JSON.stringify({ rootDir: '.build', testRegex: '\\.jest\\.js$', transform: {} }),
+);
+output(process.execPath, 'node_modules/vitest/vitest.mjs', 'run', '--globals', '--root', '.build');
+console.log('CommonJS jest, Vitest');
+
+// In the NestJS folder, where the peers' own types are.
+for (const [compiler, module, moduleResolution, extensions] of [
+  ['typescript50', 'commonjs', 'node10', ['ts']],
+  ['typescript6', 'node16', 'node16', ['cts', 'mts']],
+  ['typescript7', 'esnext', 'bundler', ['ts']],
+]) {
+  const folder = `nest11/.build/types-${moduleResolution}`;
+  mkdirSync(folder, { recursive: true });
+  for (const extension of extensions) copyFileSync('entry-points.ts', `${folder}/entry-points.${extension}`);
+  tsc(
+    compiler,
+    folder,
+    extensions.map((extension) => `entry-points.${extension}`),
+    { module, moduleResolution, noEmit: true, skipLibCheck: true },
+  );
+  console.log(`Types under ${moduleResolution}`);
+}

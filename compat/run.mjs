@@ -1,0 +1,46 @@
+// npm run test:compat -- [matrix|nest]: the packed package in other people's toolchains.
+import { execFileSync } from 'node:child_process';
+import { cpSync, mkdirSync, rmSync } from 'node:fs';
+import { pack } from '../scripts/pack.mjs';
+
+const node = (...args) => execFileSync(process.execPath, args, { stdio: 'inherit' });
+const [only] = process.argv.slice(2);
+if (only && only !== 'matrix' && only !== 'nest')
+  throw new Error(`Expected 'matrix', 'nest' or nothing, got '${only}'.`);
+
+node('scripts/ensure-deps.mjs');
+const tarball = pack();
+for (const folder of ['compat', 'compat/nest11', 'compat/nest12']) {
+  node('scripts/ensure-deps.mjs', folder);
+  const home = `${folder}/node_modules/memokit`;
+  rmSync(home, { recursive: true, force: true });
+  mkdirSync(home);
+  execFileSync('tar', ['-xzf', tarball, '-C', home, '--strip-components=1']);
+}
+
+if (only !== 'nest') node('compat/matrix.mjs');
+
+if (only !== 'matrix') {
+  const { tsc } = await import('./compilers.mjs');
+  const options = {
+    module: 'nodenext',
+    experimentalDecorators: true,
+    emitDecoratorMetadata: true,
+    esModuleInterop: true,
+    noCheck: true,
+  };
+  for (const version of [11, 12]) {
+    console.log(`NestJS ${version}`);
+    const folder = `compat/nest${version}/.build/suite`;
+    rmSync(folder, { recursive: true, force: true });
+    cpSync('compat/nest-suite', folder, { recursive: true });
+    tsc('typescript6', folder, ['http.test.ts', 'transports.test.ts'], options);
+    node(
+      '--expose-gc',
+      '--test',
+      '--test-reporter=spec',
+      `${folder}/http.test.js`,
+      `${folder}/transports.test.js`,
+    );
+  }
+}

@@ -1,0 +1,38 @@
+// Checks the package as users get it: from a tarball, and from a git URL of the last commit.
+import assert from 'node:assert/strict';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { copyFileSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { pack } from './pack.mjs';
+
+const tarball = pack();
+execFileSync('npx', ['publint', '--strict', tarball], { stdio: 'inherit' });
+execFileSync('npx', ['attw', '--format', 'ascii', tarball], { stdio: 'inherit' });
+
+for (const source of [tarball, `git+${pathToFileURL(process.cwd())}`]) {
+  const cwd = mkdtempSync(join(tmpdir(), 'memokit-install-'));
+  try {
+    writeFileSync(join(cwd, 'package.json'), '{}');
+    execFileSync('npm', ['install', '--silent', '--no-audit', source], { cwd, stdio: 'inherit' });
+    const installed = readdirSync(join(cwd, 'node_modules')).filter((name) => !/^[.@]/.test(name));
+    assert.deepEqual(installed, ['memokit', 'reflect-metadata']);
+
+    copyFileSync('scripts/both-builds.mjs', join(cwd, 'both-builds.mjs'));
+    execFileSync(process.execPath, ['both-builds.mjs'], { cwd, stdio: 'inherit' });
+
+    for (const [entry, peer] of [
+      ['nestjs', '@nestjs/common'],
+      ['otel', '@opentelemetry/api'],
+    ]) {
+      const errorOf = (script) =>
+        spawnSync(process.execPath, ['-e', script], { cwd, encoding: 'utf8' }).stderr;
+      assert.match(errorOf(`require('memokit/${entry}')`), new RegExp(`npm install ${peer}`));
+      assert.match(errorOf(`import('memokit/${entry}')`), new RegExp(`Cannot find package '${peer}'`));
+    }
+    console.log(`Works when installed from ${source === tarball ? 'a tarball' : 'git'}`);
+  } finally {
+    rmSync(cwd, { recursive: true });
+  }
+}
