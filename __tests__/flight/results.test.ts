@@ -113,6 +113,11 @@ test('a result that throws on unknown properties arrives unchanged', () => {
   expect(memoize(() => strict)() === strict).toBe(true);
 });
 
+test('an object that merely has `subscribe` and `pipe` is a value', () => {
+  const bus = { subscribe() {}, pipe() {} };
+  expect(memoize(() => bus)()).toBe(bus);
+});
+
 describe('clone', () => {
   test.each([
     ['sync', () => ({ n: 1 })],

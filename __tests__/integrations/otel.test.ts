@@ -7,6 +7,7 @@ import {
 } from '@opentelemetry/sdk-metrics';
 import { memoize } from 'memokit';
 import { instrument } from 'memokit/otel';
+import { collectGarbage } from '../support';
 
 test.each(['given', 'global'])(
   'counters and durations reach a %s provider, by name, until stopped',
@@ -39,10 +40,15 @@ test.each(['given', 'global'])(
     expect(await collect()).toMatchObject(expected);
     expect(JSON.stringify(exporter.getMetrics())).not.toContain('secret');
 
+    memoize(() => 1, { name })();
+    expect(await collect()).toMatchObject({ 'memokit.misses': 2 });
+    await collectGarbage();
+    expect(await collect()).toMatchObject({ 'memokit.misses': 2 });
+
     stop();
     await cached('another');
-    expect(await collect()).toMatchObject({ 'memokit.run.duration': { count: 1 } });
-    expect((await collect())['memokit.misses']).not.toBe(2);
+    expect(await collect()).toMatchObject({ 'memokit.run.duration': { count: 2 } });
+    expect((await collect())['memokit.misses']).not.toBe(3);
     await meterProvider.shutdown();
   },
 );

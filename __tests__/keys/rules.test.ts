@@ -175,6 +175,13 @@ test.each([
   ['a cacheKey that returns its object', ...twice(() => new Selfish())],
   ['proxied built-ins', ...twice(() => new Proxy(new Date(0), {}))],
   ['proxied bytes', [new Proxy(new Uint8Array([1]), {})], [new Proxy(new Uint8Array([2]), {})]],
+  [
+    'a forwarding proxy of an ArrayBuffer',
+    ...[1, 2].map((byte) => [
+      new Proxy(new Uint8Array([byte]).buffer, { get: (target, name) => target[name] }),
+    ]),
+  ],
+  ['hidden properties beside a signal', [Object.defineProperty({ signal }, 'a', { value: 1 })], [{ signal }]],
   ['cycles', [ring(1)], [ring(2)]],
   ['long strings', [`${long}a`], [`${long}b`]],
   ['the place of a signal', [signal, 1], [1, signal]],

@@ -127,14 +127,16 @@ test.each([true, false])(
   },
 );
 
-test("another process's stale value stands in for a failure, unless it is invalidated meanwhile", async () => {
-  const settings = { options: { ttl: 1, staleIfError: '1m' } };
+test("another process's stale value stands in for a failure or a timeout, unless it is invalidated meanwhile", async () => {
+  const settings = { options: { ttl: 1, staleIfError: '1m', timeout: '1s' } };
   const a = await fleet.spawn(settings);
   await a('find', 1);
   const b = await fleet.spawn(settings);
   const rescued = await fleet.hold(b);
   rescued.reject(new Error('down'));
   expect([await rescued.result, await b('reports')]).toEqual(['old', ['MEMOKIT_REFRESH_FAILED']]);
+  const slow = await fleet.hold(b);
+  expect([await slow.result, await b('reports')]).toEqual(['old', ['MEMOKIT_TIMEOUT']]);
   const failed = await fleet.hold(b);
   await a('write', 'value:old');
   await b('write', 'unrelated');

@@ -42,7 +42,10 @@ export function describeStore(name, open) {
     test('gives one lease for a missing entry, and none for a fresh one', async () => {
       const { lease, entry } = await read();
       expect([entry, (await read({}, other)).lease]).toEqual([undefined, undefined]);
-      await store.renew('id', lease);
+      expect([await store.renew('id', lease), await other.renew('id', 'not the lease')]).toEqual([
+        true,
+        false,
+      ]);
       expect(await store.write('id', lease, ['tag', 'learned'], ENTRY)).toBe(true);
       expect(await read({}, other)).toMatchObject({
         lease: undefined,

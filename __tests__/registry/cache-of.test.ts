@@ -54,6 +54,13 @@ test('set keeps nothing until it is known whether the member is asynchronous', a
   await expect(cached(1)).resolves.toBe('later');
 });
 
+test('a function memoized twice is read at the outside, and cleared throughout', () => {
+  const cached = memoize(memoize(counter()));
+  cached();
+  cacheOf(cached).set([], 'seeded');
+  expect([cached(), cacheOf(cached).delete(), cached()]).toEqual(['seeded', true, 2]);
+});
+
 const WAYS = [
   ['delete', (target, name) => cacheOf(target, name).delete()],
   ['clear', (target, name) => cacheOf(target, name).clear()],

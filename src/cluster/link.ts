@@ -31,7 +31,7 @@ export class Link {
   constructor(private readonly store: Store) {
     store.watch({
       invalidated: invalidateHere,
-      lost: () => this.dropMemory(),
+      lost: () => this.closed || this.dropMemory(),
       closing: () => this.close(),
     });
     // The first calls wait for the subscription, so that what they load can stay in memory.

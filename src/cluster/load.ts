@@ -90,11 +90,11 @@ export class Load implements RemoteRun {
 
   fallback(): Entry | undefined {
     const { run, stale } = this;
+    // Judged by the clock, since a run that timed out no longer holds its tags.
     const usable =
       stale &&
-      run.isCurrent() &&
       isWithin(stale, run.policy.options.staleIfError) &&
-      validThrough(stale.terms.tags, run.since) === Infinity;
+      validThrough([...this.address.tags, ...stale.terms.tags], run.since) === Infinity;
     return usable ? new Entry(run.key, undefined, stale.value, undefined) : undefined;
   }
 
@@ -193,8 +193,9 @@ export class Load implements RemoteRun {
 
   /** In a run that owns no key, so that later calls read the stale entry rather than join and wait. */
   private refreshApart(lease: string): void {
+    this.restoreArguments();
     const { policy, key, self, args, controller } = this.run;
-    const run = new Run(policy, undefined, key, self, this.restoreArguments() ? this.run.args : args);
+    const run = new Run(policy, undefined, key, self, args);
     run.controller = controller && new AbortController();
     refresh(run, () => new Load(this.store, this.link, run, this.address).compute(lease));
   }
@@ -202,8 +203,10 @@ export class Load implements RemoteRun {
   private keepRenewing(lease: string): () => void {
     let timer: Timer;
     const renew = (): void => {
-      void this.link.ask(() => this.store.renew(this.address.id, lease));
-      timer = later(renew, RENEW_MS);
+      const next = (timer = later(renew, RENEW_MS));
+      void this.link
+        .ask(() => this.store.renew(this.address.id, lease))
+        .then((held) => held === false && clearTimeout(next));
     };
     timer = later(renew, RENEW_MS);
     return () => clearTimeout(timer);

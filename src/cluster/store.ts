@@ -51,7 +51,8 @@ export interface Store {
   serialize(value: unknown): string;
   deserialize(text: string): unknown;
   read(request: ReadRequest): Promise<ReadResult>;
-  renew(id: string, lease: string): Promise<void>;
+  /** Resolves to whether the lease was still held. */
+  renew(id: string, lease: string): Promise<boolean>;
   /**
    * Gives up a lease. Resolves to whether it was still held, with none of `tags` invalidated since it
    * was taken. Only then is `entry`, if given, stored with those tags.

@@ -9,13 +9,15 @@ import type { Run } from './run';
 
 export function resultKind(result: unknown): ResultKind {
   if (!isObject(result)) return 'value';
-  const fields = result as Record<string, unknown>;
+  const fields = result as Record<PropertyKey, unknown>;
   try {
     if (isFunction(fields.then)) return 'promise';
+    const observable =
+      isFunction(fields.subscribe) &&
+      isFunction(fields.pipe) &&
+      (fields['@@observable'] ?? fields[Reflect.get(Symbol, 'observable')]);
     // A BehaviorSubject holds state of its own, and is a value like any other object.
-    return isFunction(fields.subscribe) && isFunction(fields.pipe) && !fields.getValue
-      ? 'observable'
-      : 'value';
+    return observable && !fields.getValue ? 'observable' : 'value';
   } catch {
     // A proxy that throws on unknown names is a value too.
     return 'value';

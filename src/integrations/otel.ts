@@ -4,9 +4,9 @@ import {
   type Observable,
   type BatchObservableCallback,
 } from '@opentelemetry/api';
-import type { CacheStats } from '../observe/meter';
+import { type CacheStats, COUNTERS, Meter } from '../observe/meter';
 import { listen } from '../observe/subscribe';
-import { stats } from '../registry/inspect';
+import { liveMeters } from '../registry/inspect';
 import { checkOptions } from '../registry/options';
 import { isFunction } from '../support/values';
 
@@ -15,16 +15,31 @@ export interface InstrumentOptions {
   meterProvider?: MeterProvider | undefined;
 }
 
-const COUNTERS: [field: Exclude<keyof CacheStats, 'name'>, metric: string, description: string][] = [
-  ['hits', 'memokit.hits', 'Calls answered with a fresh value'],
-  ['misses', 'memokit.misses', 'Calls that started a run'],
-  ['joins', 'memokit.joins', 'Calls that shared a run in progress'],
-  ['staleHits', 'memokit.stale_hits', 'Stale values handed out'],
-  ['evictions', 'memokit.evictions', 'Entries dropped to stay within max'],
-  ['errors', 'memokit.errors', 'Failed runs and reported problems'],
-];
+const METRICS: Record<(typeof COUNTERS)[number], [name: string, description: string]> = {
+  hits: ['memokit.hits', 'Calls answered with a fresh value'],
+  misses: ['memokit.misses', 'Calls that started a run'],
+  joins: ['memokit.joins', 'Calls that shared a run in progress'],
+  staleHits: ['memokit.stale_hits', 'Stale values handed out'],
+  evictions: ['memokit.evictions', 'Entries dropped to stay within max'],
+  errors: ['memokit.errors', 'Failed runs and reported problems'],
+};
 
 const DURATION_BUCKETS_S = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
+
+/** Like `stats`, but never falling, as a counter must not when a memoized function is collected. */
+function runningTotals(): () => Iterable<CacheStats> {
+  const totals = new Map<string, CacheStats>();
+  const counted = new WeakMap<Meter, CacheStats>();
+  return () => {
+    for (const meter of liveMeters()) {
+      const total = totals.get(meter.name) ?? new Meter(meter.name);
+      for (const counter of COUNTERS) total[counter] += meter[counter] - (counted.get(meter)?.[counter] ?? 0);
+      totals.set(meter.name, total);
+      counted.set(meter, { ...meter });
+    }
+    return totals.values();
+  };
+}
 
 /** Publishes the counters and the duration of runs, by member name. Returns the way to stop. */
 export function instrument(options: InstrumentOptions = {}): () => void {
@@ -37,12 +52,15 @@ export function instrument(options: InstrumentOptions = {}): () => void {
   const meter = (options.meterProvider ?? metrics).getMeter('memokit');
 
   // Read at collection time, so that a hit costs nothing more.
-  const counters: Observable[] = COUNTERS.map(([, metric, description]) =>
-    meter.createObservableCounter(metric, { description }),
+  const counters: Observable[] = COUNTERS.map((counter) => METRICS[counter]).map(([name, description]) =>
+    meter.createObservableCounter(name, { description }),
   );
+  const totals = runningTotals();
   const collect: BatchObservableCallback = (result) => {
-    for (const row of stats())
-      COUNTERS.forEach(([field], i) => result.observe(counters[i], row[field], { 'memokit.name': row.name }));
+    for (const row of totals())
+      COUNTERS.forEach((counter, i) =>
+        result.observe(counters[i], row[counter], { 'memokit.name': row.name }),
+      );
   };
   meter.addBatchObservableCallback(collect, counters);
 

@@ -18,7 +18,9 @@ export function contentOf(value: object, type: string): unknown[] | undefined {
       return [(value as RegExp).source, (value as RegExp).flags, (value as RegExp).lastIndex];
     if (/Array|Buffer|View/.test(type)) {
       const { buffer = value, byteOffset, byteLength } = value as ArrayBufferView;
-      return bytesAsText(new Uint8Array(buffer as ArrayBuffer, byteOffset, byteLength));
+      const bytes = new Uint8Array(buffer as ArrayBuffer, byteOffset, byteLength);
+      // What only looks like a buffer is read as an empty list.
+      return bytes.buffer === buffer ? bytesAsText(bytes) : undefined;
     }
     return [value.valueOf()];
   } catch {

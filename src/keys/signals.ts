@@ -1,7 +1,5 @@
 import { kindOf } from './classify';
 
-type Options = { signal?: unknown };
-
 function isSignal(value: unknown): value is AbortSignal {
   return (
     typeof value === 'object' &&
@@ -34,9 +32,9 @@ export function replaceSignals(args: readonly unknown[], signal: AbortSignal | u
   return args.map((arg) => {
     if (!signalOf(arg)) return arg;
     if (isSignal(arg)) return signal;
-    const copy: Options = Object.setPrototypeOf({ ...(arg as Options), signal }, Object.getPrototypeOf(arg));
-    if (!signal) delete copy.signal;
-    return copy;
+    const fields: PropertyDescriptorMap = Object.getOwnPropertyDescriptors(arg);
+    delete fields.signal;
+    return Object.assign(Object.create(Object.getPrototypeOf(arg), fields), signal && { signal });
   });
 }
 

@@ -18,6 +18,8 @@ export interface CacheStats {
   errors: number;
 }
 
+export const COUNTERS = ['hits', 'misses', 'joins', 'staleHits', 'evictions', 'errors'] as const;
+
 export type CacheEvent =
   | { type: 'hit' | 'miss' | 'join' | 'stale' | 'eviction'; name: string }
   | { type: 'run'; name: string; durationMs: number; failed: boolean }

@@ -7,8 +7,8 @@ import { Run } from '../flight/run';
 import type { Key } from '../keys/key';
 import { settings } from '../observe/meter';
 import { MemokitError, show, typeOf } from '../support/errors';
-import { isObject } from '../support/values';
-import { classOf, labelOf, membersOf, ownMembers } from './definitions';
+import { isObject, lineage } from '../support/values';
+import { classOf, labelOf, ownMembers } from './definitions';
 import { forget } from './forget';
 import type { Member } from './member';
 import { invalidOption } from './options';
@@ -17,7 +17,9 @@ import { keepsBareValues } from './wrapper';
 
 /** Every definition under a name, the one that calls reach first. Throws if there is none. */
 export function membersNamed(where: string, target: unknown, name: unknown): Member[] {
-  const all = isObject(target) ? (name === undefined ? ownMembers(target) : membersOf(target)) : [];
+  const all = isObject(target)
+    ? (name === undefined ? [target] : lineage(target)).flatMap((home) => [...ownMembers(home)].reverse())
+    : [];
   const members = all.filter(({ property }) => property === (typeof name === 'number' ? `${name}` : name));
   if (members.length) return members;
   const known = [...new Set(all.flatMap(({ property }) => (property ? labelOf(undefined, property) : [])))];

@@ -51,12 +51,10 @@ export function call(member: Member, self: unknown, args: unknown[]): unknown {
     return start(newRun(member, undefined, key, self, args, !!signals && !aborted), signals);
 
   const trusted = remoteFor(member)?.trusts(member) ?? true;
-  const entry = trusted
-    ? cache.find(key, member.kind === 'value' ? 0 : member.options.staleWhileRevalidate)
-    : undefined;
+  const grace = member.kind === 'value' ? 0 : member.options.staleWhileRevalidate;
+  const entry = trusted ? cache.find(key, grace) : undefined;
   if (entry) {
-    const stale =
-      member.options.staleWhileRevalidate > 0 && Date.now() >= (entry.life?.freshUntil ?? Infinity);
+    const stale = grace > 0 && Date.now() >= (entry.life?.freshUntil ?? Infinity);
     cache.touch(entry);
     if (!stale) meter.hits++;
     else {

@@ -4,7 +4,7 @@ import type { Member } from './member';
 
 const MEMBERS = Symbol.for('memokit.members');
 
-/** The members that a prototype or a class declares itself. A wrapped function declares its one. */
+/** The members that a prototype or a class declares itself. A wrapped function has its own, and those it wraps. */
 export function ownMembers(home: object): Member[] {
   return Reflect.getOwnMetadata(MEMBERS, home) ?? [];
 }
@@ -28,8 +28,8 @@ export function record(member: Member, home: object): void {
   const members = [...ownMembers(home), member];
   member.home = home;
   Reflect.defineMetadata(MEMBERS, members, home);
-  if (member.property === undefined) return;
-  if (!member.given.name) member.limits.meter.name = labelOf(home, member.property);
+  if (member.property !== undefined && !member.given.name)
+    member.limits.meter.name = labelOf(home, member.property);
   const stacked = members.filter(({ property }) => property === member.property);
   const tagged = stacked.some(({ options }) => options.tags ?? options.resultTags);
   for (const each of stacked) each.feedsTags = tagged && !each.memoizes;

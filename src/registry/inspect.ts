@@ -1,4 +1,4 @@
-import type { CacheStats } from '../observe/meter';
+import { type CacheStats, COUNTERS, Meter } from '../observe/meter';
 import { MemokitError, typeOf } from '../support/errors';
 import { isFunction } from '../support/values';
 import { membersOf } from './definitions';
@@ -36,25 +36,21 @@ export function describeCaches(Class: { prototype: object }): CacheDescription[]
   return [...describe(membersOf(Class.prototype), false), ...describe(membersOf(Class), true)];
 }
 
-const COUNTERS = ['hits', 'misses', 'joins', 'staleHits', 'evictions', 'errors'] as const;
+/** The meters of the members that are alive. One whose class is not known yet has no name to show. */
+export function liveMeters(): Meter[] {
+  return [...allMembers].flatMap((ref) => {
+    const member = ref.deref();
+    return member && (member.home || member.given.name || member.limits.meter.misses)
+      ? member.limits.meter
+      : [];
+  });
+}
 
 /** One row for each member name, summed over instances. */
 export function stats(): CacheStats[] {
   const rows = new Map<string, CacheStats>();
-  for (const ref of allMembers) {
-    const member = ref.deref();
-    // A member whose class is not known yet has neither its name nor any calls.
-    if (!member || !(member.home || member.given.name || member.limits.meter.misses)) continue;
-    const { meter } = member.limits;
-    const row = rows.get(meter.name) ?? {
-      name: meter.name,
-      hits: 0,
-      misses: 0,
-      joins: 0,
-      staleHits: 0,
-      evictions: 0,
-      errors: 0,
-    };
+  for (const meter of liveMeters()) {
+    const row = rows.get(meter.name) ?? { ...new Meter(meter.name) };
     for (const counter of COUNTERS) row[counter] += meter[counter];
     rows.set(meter.name, row);
   }

@@ -90,8 +90,9 @@ return reply
 
 /** ARGV: a random number, lease. */
 export const RENEW = script(`
-if redis.pcall('GET', KEYS[3]) == ARGV[2] then redis.call('PEXPIRE', KEYS[3], ${LEASE_MS}) end
-return {}
+if redis.pcall('GET', KEYS[3]) ~= ARGV[2] then return { 'lost' } end
+redis.call('PEXPIRE', KEYS[3], ${LEASE_MS})
+return { 'held' }
 `);
 
 /** ARGV: a random number, lease, tags, then keepFor and the entry without its stamp, if there is one. */

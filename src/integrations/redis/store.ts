@@ -52,8 +52,9 @@ export class RedisStore implements Store {
     return { lease: lease || undefined, entry, unreadable: !entry && text !== '' };
   }
 
-  async renew(id: string, lease: string): Promise<void> {
-    await this.run(RENEW, id, [lease]);
+  async renew(id: string, lease: string): Promise<boolean> {
+    const [verdict] = await this.run(RENEW, id, [lease]);
+    return verdict === 'held';
   }
 
   async write(id: string, lease: string, tags: readonly string[], entry?: StoredEntry): Promise<boolean> {
