@@ -180,6 +180,26 @@ test('a call without a receiver works, and invalidation reaches it', () => {
   expect(parse('a')).toEqual([undefined, 3]);
 });
 
+test('members that a mixin copied to another class are cleared there', () => {
+  const next = counter();
+  class Source {
+    @Memoize find() {
+      return next();
+    }
+    @Memoize get size() {
+      return next();
+    }
+  }
+  new Source();
+  class Target {}
+  for (const name of ['find', 'size'])
+    Object.defineProperty(Target.prototype, name, Object.getOwnPropertyDescriptor(Source.prototype, name));
+  const target = new Target();
+  expect([target.find(), target.size, target.find(), target.size]).toEqual([1, 2, 1, 2]);
+  clearCaches(target);
+  expect([target.find(), target.size]).toEqual([3, 4]);
+});
+
 test('the wrapper keeps name, length and metadata', () => {
   const Marked = wrapping((method) => (Reflect.defineMetadata('role', 'admin', method), method));
   class Routes {

@@ -217,6 +217,11 @@ test('the result of `key` follows the same rules', () => {
   ).toEqual([1, 2, 1, 2, 3, 3, 4]);
 });
 
+test('a list from `key` leaves signals out, as an argument list does', () => {
+  const cached = memoize(counter(), (url, options) => [url, options]);
+  expect([cached('a', { signal }), cached('a', {}), cached('b', { signal })]).toEqual([1, 1, 2]);
+});
+
 test('the key is fixed before the method runs', () => {
   const take = memoize((items) => items.pop());
   expect([take([1, 2]), take([1]), take([1, 2])]).toEqual([2, 1, 2]);

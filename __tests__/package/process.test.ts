@@ -19,6 +19,10 @@ test('a script with a ttl and a timeout of an hour exits by itself', () => {
   expect(run(body)).toBe('done');
 });
 
+test('a recursion goes 2,000 levels deep', () => {
+  expect(run('const sum = memoize((n) => n && n + sum(n - 1)); return sum(2000);')).toBe(2_001_000);
+});
+
 test.each([
   ['carried', 'cached(i)'],
   ['carried and invalidated', 'cached(i); invalidateTags(`tag:${i}`)'],

@@ -18,7 +18,7 @@ export function isWithin({ terms }: Copy, grace: number): boolean {
 /** Undefined, and reported, if the value cannot be stored. */
 export function pack(
   store: Store,
-  { policy: { options, limits } }: Run,
+  { policy: { options, meter } }: Run,
   value: unknown,
   ttl: number,
 ): StoredEntry | undefined {
@@ -31,7 +31,7 @@ export function pack(
     };
   } catch (error) {
     const reason = error instanceof Error ? error.message : 'it threw';
-    limits.meter.report(
+    meter.report(
       'MEMOKIT_VALUE_NOT_STORABLE',
       `the result was returned but not stored: ${reason}. Map it with \`codec\`.`,
       error,

@@ -115,7 +115,7 @@ export class Load implements RemoteRun {
       cause = error;
     }
     if (!this.reported) {
-      this.run.policy.limits.meter.report(
+      this.run.policy.meter.report(
         'MEMOKIT_ENTRY_UNREADABLE',
         'a stored entry could not be read, and is computed anew.',
         cause,
@@ -126,7 +126,7 @@ export class Load implements RemoteRun {
   }
 
   private serve({ value, terms }: Copy, as: 'hit' | 'stale'): unknown {
-    const { meter } = this.run.policy.limits;
+    const { meter } = this.run.policy;
     this.proven = this.readFor;
     this.terms = this.mayKeep ? terms : { ttl: 0, tags: terms.tags };
     if (!this.run.background) {
@@ -147,7 +147,7 @@ export class Load implements RemoteRun {
       stopRenewing();
       if (lease) this.release(lease);
     };
-    if (run.cache) run.begin();
+    run.begin();
     const value = await run.policy.method.apply(run.self, run.methodArguments());
     if (run.ended) return value;
     if (!fitsKey) {
@@ -194,9 +194,8 @@ export class Load implements RemoteRun {
   /** In a run that owns no key, so that later calls read the stale entry rather than join and wait. */
   private refreshApart(lease: string): void {
     this.restoreArguments();
-    const { policy, key, self, args, controller } = this.run;
-    const run = new Run(policy, undefined, key, self, args);
-    run.controller = controller && new AbortController();
+    const { policy, key, self, args, signals } = this.run;
+    const run = new Run(policy, undefined, key, self, args).open(signals);
     refresh(run, () => new Load(this.store, this.link, run, this.address).compute(lease));
   }
 

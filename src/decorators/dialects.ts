@@ -31,7 +31,7 @@ const FIXES: Record<string, string> = {
   generator: 'A generator can be read only once: return an array.',
 };
 
-export function invalidTarget(decorator: string, label: string, kind: string): MemokitError {
+function invalidTarget(decorator: string, label: string, kind: string): MemokitError {
   const fix = FIXES[kind] ?? 'Move it to a method.';
   return new MemokitError(
     'MEMOKIT_INVALID_TARGET',
@@ -56,6 +56,13 @@ function checkedSite(
   return { method: method as Method, property, isGetter: kind === 'getter', label };
 }
 
+function legacyKind(descriptor: PropertyDescriptor | undefined): string {
+  if (typeof descriptor === 'number') return 'parameter';
+  if (descriptor?.get) return 'getter';
+  if (descriptor?.set) return 'setter';
+  return isFunction(descriptor?.value) ? 'method' : 'field';
+}
+
 function legacy(
   decorator: string,
   decorate: Decorate,
@@ -65,15 +72,7 @@ function legacy(
 ): PropertyDescriptor {
   const { value, get, set } = descriptor ?? {};
   const property = typeof name === 'symbol' ? name : `${name ?? 'constructor'}`;
-  const kind = get
-    ? 'getter'
-    : set
-      ? 'setter'
-      : isFunction(value)
-        ? 'method'
-        : typeof descriptor === 'number'
-          ? 'parameter'
-          : 'field';
+  const kind = legacyKind(descriptor);
   const site = checkedSite(decorator, kind, get ?? value, property, labelOf(home, property));
   const { wrapper, wrapSetter, place } = decorate(site, () => undefined);
   place(home);

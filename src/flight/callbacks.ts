@@ -32,7 +32,7 @@ export function readTtl(ttl: Method, self: unknown, args: unknown[]): number {
 
 /** One caller's copy. If `clone` fails the caller gets the original, so the cache must let go of it. */
 export function copyOf(
-  { options: { clone }, limits }: Policy,
+  { options: { clone }, meter }: Policy,
   value: unknown,
   cache?: LoadingCache,
   key?: Key,
@@ -41,7 +41,7 @@ export function copyOf(
     return clone ? clone(value) : value;
   } catch (error) {
     cache?.delete(key);
-    limits.meter.reportThrown('`clone`', error);
+    meter.reportThrown('`clone`', error);
     return value;
   }
 }

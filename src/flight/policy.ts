@@ -1,5 +1,5 @@
-import type { Limits } from '../cache/cache';
 import type { Key } from '../keys/key';
+import type { Meter } from '../observe/meter';
 import { shared } from '../support/shared';
 import type { Method } from '../support/values';
 import type { LoadingCache } from './loading-cache';
@@ -30,7 +30,7 @@ export interface Options {
 export interface Policy {
   readonly method: Method;
   readonly options: Options;
-  readonly limits: Limits;
+  readonly meter: Meter;
   readonly memoizes: boolean;
   /** Known from `async`, or from the first result. */
   kind: ResultKind | undefined;

@@ -53,6 +53,8 @@ export class Run {
   remote: RemoteRun | undefined = undefined;
   tags: Tag[] | undefined = undefined;
   startedAt: number | undefined = undefined;
+  /** The first caller's. */
+  signals: AbortSignal[] | undefined = undefined;
   controller: AbortController | undefined = undefined;
   private timer: Timer | undefined = undefined;
 
@@ -66,8 +68,11 @@ export class Run {
   ) {}
 
   /** Takes the key, unless the run's tags cannot be known: what cannot be invalidated is not cached. */
-  open(): this {
-    const { options, limits } = this.policy;
+  open(signals?: AbortSignal[]): this {
+    const { options, meter } = this.policy;
+    this.signals = signals;
+    // A method that may have no promise to reject is left to answer an aborted signal itself.
+    if (signals?.every((signal) => !signal.aborted)) this.controller = new AbortController();
     if (!this.cache) return this;
     try {
       if (options.tags) this.tags = this.cache.hold(readTags('tags', options.tags, this.self, this.args));
@@ -75,14 +80,14 @@ export class Run {
       this.watching = options.resultTags !== undefined || remoteFor(this.policy) !== undefined;
       if (this.watching) clock.watchers++;
     } catch (error) {
-      limits.meter.reportThrown('`tags`', error);
+      meter.reportThrown('`tags`', error);
     }
     return this;
   }
 
   /** The method is about to be called. */
   begin(): void {
-    const { meter } = this.policy.limits;
+    const { meter } = this.policy;
     this.startedAt = this.background ? meter.started() : meter.missed();
   }
 
@@ -122,12 +127,12 @@ export class Run {
   }
 
   startTimeout(expire: (error: MemokitError) => void): void {
-    const { options, limits } = this.policy;
+    const { options, meter } = this.policy;
     if (options.timeout === Infinity) return;
     this.timer = later(() => {
       const error = new MemokitError(
         'MEMOKIT_TIMEOUT',
-        `${limits.meter.name}: no result within its \`timeout\` of ${options.timeout} ms.`,
+        `${meter.name}: no result within its \`timeout\` of ${options.timeout} ms.`,
       );
       this.disown();
       expire(error);
@@ -146,15 +151,12 @@ export class Run {
   succeed(values: unknown[], result: unknown): void {
     if (this.ended) return this.end();
     this.keep(values, result);
-    this.policy.limits.meter.finished(this.startedAt, false);
+    this.policy.meter.finished(this.startedAt, false);
   }
 
   /** Returns the entry that stands in for the result, if `staleIfError` has one. */
   fail(error: unknown, mayStandIn = true): Entry | undefined {
-    const {
-      options,
-      limits: { meter },
-    } = this.policy;
+    const { options, meter } = this.policy;
     const { ended } = this;
     const stale = !ended && mayStandIn && options.staleIfError ? this.standIn() : undefined;
     this.end();
@@ -176,11 +178,8 @@ export class Run {
   }
 
   termsFor(values: unknown[]): Terms {
-    const {
-      options: { ttl, resultTags },
-      limits,
-    } = this.policy;
     const { self, args } = this;
+    const { ttl, resultTags } = this.policy.options;
     try {
       return {
         tags: resultTags
@@ -189,7 +188,7 @@ export class Run {
         ttl: typeof ttl === 'number' ? ttl : readTtl(ttl, self, [values.at(-1), ...args]),
       };
     } catch (error) {
-      limits.meter.reportThrown('`ttl` or `resultTags`', error);
+      this.policy.meter.reportThrown('`ttl` or `resultTags`', error);
       this.validThrough = this.since;
       return { ttl: 0, tags: NO_TAGS };
     }
@@ -197,12 +196,9 @@ export class Run {
 
   /** Ends the run, and stores its result if it is still the owner. */
   keep(values: unknown[], result: unknown): void {
-    const {
-      cache,
-      key,
-      policy: { options },
-    } = this;
-    if (!cache || !this.policy.memoizes) return this.end();
+    const { cache, key } = this;
+    const { options, memoizes } = this.policy;
+    if (!cache || !memoizes) return this.end();
     const terms = this.remote?.terms ?? this.termsFor(values);
     this.validThrough = Math.min(this.validThrough, validThrough(terms.tags, this.since));
     if (!this.isCurrent() || this.validThrough !== Infinity) return this.end();

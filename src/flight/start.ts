@@ -36,7 +36,7 @@ export function deliver(
 }
 
 /** Takes over what the method returned, and gives the first caller its answer. */
-export function adopt(run: Run, result: unknown, kind: ResultKind, signals?: AbortSignal[]): unknown {
+export function adopt(run: Run, result: unknown, kind: ResultKind): unknown {
   const { policy } = run;
   if (kind === 'value') {
     policy.kind ??= kind;
@@ -45,33 +45,42 @@ export function adopt(run: Run, result: unknown, kind: ResultKind, signals?: Abo
   }
   policy.kind = kind;
   run.share(kind === 'promise' ? sharePromise(run, result) : shareObservable(run, result as Observable));
-  return run.join!(signals);
+  return run.join!(run.background ? undefined : run.signals);
 }
 
-/** Calls the method, or `work` in its place, for an open run. */
-export function start(run: Run, signals?: AbortSignal[], work?: () => unknown): unknown {
-  const { policy } = run;
-  const remote = run.owner ? remoteFor(policy) : undefined;
+/** The store may have the value, so with one it is the store's turn, and it does its own counting. */
+function workFor(run: Run): (() => unknown) | undefined {
+  const remote = run.owner ? remoteFor(run.policy) : undefined;
+  if (!remote) run.begin();
+  return remote?.load.bind(remote, run);
+}
+
+function recover(run: Run, error: unknown): unknown {
+  const stale = run.fail(error);
+  if (!stale) throw error;
+  return deliver(run.policy, run.cache, stale);
+}
+
+function leaveStack(): void {
+  stack.runs.pop();
+  if (stack.runs.length || !stack.overfull.size) return;
+  for (const cache of stack.overfull) if (stack.overfull.delete(cache)) cache.shrink();
+}
+
+/** Calls the method, or `work` in its place, for an open run. A recursion pays for this frame at each level. */
+export function start(run: Run, work?: () => unknown): unknown {
   stack.runs.push(run);
   try {
-    // The store may have the value, so it does its own counting.
-    if (!remote) run.begin();
     let result: unknown;
     try {
-      if (work) result = work();
-      else if (remote) result = remote.load(run);
-      else result = policy.method.apply(run.self, run.methodArguments());
+      work ??= workFor(run);
+      result = work ? work() : run.policy.method.apply(run.self, run.methodArguments());
     } catch (error) {
-      const stale = run.fail(error);
-      if (stale) return deliver(policy, run.cache, stale);
-      throw error;
+      return recover(run, error);
     }
-    return adopt(run, result, resultKind(result), signals);
+    return adopt(run, result, resultKind(result));
   } finally {
-    stack.runs.pop();
-    if (stack.runs.length === 0 && stack.overfull.size) {
-      for (const cache of stack.overfull) if (stack.overfull.delete(cache)) cache.shrink();
-    }
+    leaveStack();
   }
 }
 
@@ -79,7 +88,7 @@ export function start(run: Run, signals?: AbortSignal[], work?: () => unknown): 
 export function refresh(run: Run, work?: () => unknown): void {
   run.background = true;
   try {
-    const result = start(run, undefined, work);
+    const result = start(run, work);
     if (run.join && run.policy.kind === 'observable') (result as Observable).subscribe({ error: ignore });
     else if (run.join) (result as Promise<unknown>).catch(ignore);
   } catch {

@@ -8,12 +8,12 @@ import type { Key } from '../keys/key';
 import { settings } from '../observe/meter';
 import { MemokitError, show, typeOf } from '../support/errors';
 import { isObject, lineage } from '../support/values';
+import { keepsBareValues } from './bare-getter';
 import { classOf, labelOf, ownMembers } from './definitions';
 import { forget } from './forget';
 import type { Member } from './member';
 import { invalidOption } from './options';
 import type { CacheHandle, HandleOf, Untyped } from './handle-types';
-import { keepsBareValues } from './wrapper';
 
 /** Every definition under a name, the one that calls reach first. Throws if there is none. */
 export function membersNamed(where: string, target: unknown, name: unknown): Member[] {
@@ -50,7 +50,7 @@ function handleFor(members: Member[], self: object): CacheHandle<unknown[], unkn
       const cache = member.cacheFor(self);
       return cache && use(cache, key);
     } catch (error) {
-      member.limits.meter.reportThrown('`key`, `deps` or reading the arguments', error);
+      member.meter.reportThrown('`key`, `deps` or reading the arguments', error);
       return undefined;
     }
   };

@@ -16,23 +16,10 @@ function joinableRun(member: Member, cache: LoadingCache, key: Key): Run | undef
   return mustBeSure && run.since !== clock.now ? undefined : run;
 }
 
-function newRun(
-  member: Member,
-  cache: LoadingCache | undefined,
-  key: Key,
-  self: unknown,
-  args: unknown[],
-  hasSignal: boolean,
-): Run {
-  const run = new Run(member, cache, key, self, args).open();
-  if (hasSignal) run.controller = new AbortController();
-  return run;
-}
-
-/** The pipeline of every call: a fresh value, a stale one, a run in progress, or a new run. */
-export function call(member: Member, self: unknown, args: unknown[]): unknown {
+/** The answer to a call: a fresh value, a stale one, or a share in a run. Failing those, the Run to start. */
+export function lookUp(member: Member, self: unknown, ...args: unknown[]): unknown {
   if (!settings.enabled && member.memoizes) return member.method.apply(self, args);
-  const { meter } = member.limits;
+  const { meter } = member;
   let signals: AbortSignal[] | undefined;
   let cache: LoadingCache | undefined;
   let key: Key;
@@ -46,9 +33,7 @@ export function call(member: Member, self: unknown, args: unknown[]): unknown {
 
   const aborted = signals?.find((signal) => signal.aborted);
   if (aborted && member.kind === 'promise') return Promise.reject(aborted.reason);
-  // Others may have no promise to reject, so the method is left to answer its caller's own signal.
-  if (aborted || !cache)
-    return start(newRun(member, undefined, key, self, args, !!signals && !aborted), signals);
+  if (aborted || !cache) return new Run(member, undefined, key, self, args).open(signals);
 
   const trusted = remoteFor(member)?.trusts(member) ?? true;
   const grace = member.kind === 'value' ? 0 : member.options.staleWhileRevalidate;
@@ -59,7 +44,7 @@ export function call(member: Member, self: unknown, args: unknown[]): unknown {
     if (!stale) meter.hits++;
     else {
       meter.staleHits++;
-      if (!joinableRun(member, cache, key)) refresh(newRun(member, cache, key, self, args, !!signals));
+      if (!joinableRun(member, cache, key)) refresh(new Run(member, cache, key, self, args).open(signals));
     }
     meter.announce(stale ? 'stale' : 'hit');
     return deliver(member, cache, entry);
@@ -67,10 +52,16 @@ export function call(member: Member, self: unknown, args: unknown[]): unknown {
 
   const run = joinableRun(member, cache, key);
   if (run) {
-    const result = run.join!(signals, run.watching ? call.bind(undefined, member, self, args) : undefined);
+    const result = run.join!(signals, run.watching ? call.bind(undefined, member, self, ...args) : undefined);
     meter.joins++;
     meter.announce('join');
     return result;
   }
-  return start(newRun(member, cache, key, self, args, !!signals), signals);
+  return new Run(member, cache, key, self, args).open(signals);
+}
+
+/** The pipeline of every call. `lookUp` returns before the method runs, which leaves more stack to a recursion. */
+export function call(member: Member, self: unknown, ...args: unknown[]): unknown {
+  const answer = lookUp(member, self, ...args);
+  return answer instanceof Run ? start(answer) : answer;
 }

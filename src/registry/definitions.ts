@@ -24,13 +24,16 @@ export function labelOf(home: object | undefined, property: string | symbol): st
   return home ? `${classOf(home).name || 'anonymous'}.${name}` : name;
 }
 
+export function list(member: Member, under: object): void {
+  const members = ownMembers(under);
+  if (!members.includes(member)) Reflect.defineMetadata(MEMBERS, [...members, member], under);
+}
+
 export function record(member: Member, home: object): void {
-  const members = [...ownMembers(home), member];
   member.home = home;
-  Reflect.defineMetadata(MEMBERS, members, home);
-  if (member.property !== undefined && !member.given.name)
-    member.limits.meter.name = labelOf(home, member.property);
-  const stacked = members.filter(({ property }) => property === member.property);
+  list(member, home);
+  if (member.property !== undefined && !member.given.name) member.meter.name = labelOf(home, member.property);
+  const stacked = ownMembers(home).filter(({ property }) => property === member.property);
   const tagged = stacked.some(({ options }) => options.tags ?? options.resultTags);
   for (const each of stacked) each.feedsTags = tagged && !each.memoizes;
 }

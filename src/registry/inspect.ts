@@ -40,9 +40,7 @@ export function describeCaches(Class: { prototype: object }): CacheDescription[]
 export function liveMeters(): Meter[] {
   return [...allMembers].flatMap((ref) => {
     const member = ref.deref();
-    return member && (member.home || member.given.name || member.limits.meter.misses)
-      ? member.limits.meter
-      : [];
+    return member && (member.home || member.given.name || member.meter.misses) ? member.meter : [];
   });
 }
 

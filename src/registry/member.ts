@@ -4,12 +4,14 @@ import { LoadingCache } from '../flight/loading-cache';
 import type { ObservableClass } from '../flight/observable';
 import { cluster, type Options, type Policy, type ResultKind } from '../flight/policy';
 import { firstDifference, type Key } from '../keys/key';
+import { signalsIn, withoutSignals } from '../keys/signals';
 import { keyOf } from '../keys/tokenize';
 import { Meter } from '../observe/meter';
 import { MemokitError } from '../support/errors';
 import { InstanceMap } from '../support/instance-map';
 import { shared } from '../support/shared';
 import { ignore, isFunction, isObject, type Method } from '../support/values';
+import { list } from './definitions';
 import { type Given, parseOptions } from './options';
 
 const DEFAULT_MAX = 10_000;
@@ -21,7 +23,7 @@ const deadMembers = new FinalizationRegistry<WeakRef<Member>>((ref) => allMember
 /** `memokit/request` sets `current`, which returns an object that lives as long as the request. */
 export const requests = shared('requests', { current: undefined as (() => object | undefined) | undefined });
 
-export function isAsyncFunction(method: Method): boolean {
+function isAsyncFunction(method: Method): boolean {
   return Reflect.get(method, Symbol.toStringTag) === 'AsyncFunction';
 }
 
@@ -30,7 +32,8 @@ export class Member implements Policy {
   readonly given: Readonly<Given>;
   readonly options: Options;
   readonly method: Method;
-  readonly limits: Limits;
+  readonly meter: Meter;
+  private readonly limits: Limits;
   kind: ResultKind | undefined = undefined;
   Observable: ObservableClass | undefined = undefined;
   readonly caches = new InstanceMap<LoadingCache>();
@@ -60,7 +63,8 @@ export class Member implements Policy {
     this.options = parseOptions(label, options, memoizes);
     this.given = Object.freeze({ ...(options as Given) });
     const { scope, max = DEFAULT_MAX, lru } = this.options;
-    this.limits = { max, lru, meter: new Meter((this.given.name as string | undefined) ?? label) };
+    this.meter = new Meter((this.given.name as string | undefined) ?? label);
+    this.limits = { max, lru, meter: this.meter };
     this.method =
       scope === 'cluster'
         ? async function (this: unknown, ...args: unknown[]): Promise<unknown> {
@@ -75,7 +79,13 @@ export class Member implements Policy {
 
   keyFor(self: unknown, args: unknown[]): Key {
     const { key, scope } = this.options;
-    return keyOf(key ? [key.apply(self, args)] : args, scope === 'cluster');
+    if (!key) return keyOf(args, scope === 'cluster');
+    const picked = key.apply(self, args);
+    // A list such as [url, options] is made of arguments, so their signals are left out here too.
+    return keyOf(
+      [Array.isArray(picked) && signalsIn(picked) ? withoutSignals(picked) : picked],
+      scope === 'cluster',
+    );
   }
 
   /** What the cache for a receiver is filed under. A primitive receiver has none. */
@@ -83,6 +93,8 @@ export class Member implements Policy {
     if (this.property === undefined || self === undefined || self === null) return this;
     if (!isObject(self)) return undefined;
     if (!this.home) this.locate(self);
+    // A mixin or `call` can lend the method to a stranger, whose invalidations must find it too.
+    if (self !== this.home && !Object.prototype.isPrototypeOf.call(this.home, self)) list(this, self);
     const { scope } = this.options;
     return (scope === 'class' || scope === 'cluster') && !isFunction(self)
       ? Object.getPrototypeOf(self)
@@ -121,7 +133,7 @@ export class Member implements Policy {
   private requestCache(owner: object): LoadingCache | undefined {
     if (!requests.current && !this.warned) {
       this.warned = true;
-      this.limits.meter.report(
+      this.meter.report(
         'MEMOKIT_NO_REQUEST_SCOPE',
         "scope 'request' caches nothing yet. Use runInRequest from 'memokit/request', or MemokitModule.",
       );
@@ -138,7 +150,7 @@ export class Member implements Policy {
       owner === this || owner === this.home ? [] : [(isFunction(owner) ? owner : owner.constructor).name];
     if (subclass[0] === '')
       throw new MemokitError('MEMOKIT_KEY_NOT_PORTABLE', 'a subclass inherits it, and needs a class name.');
-    const id = JSON.stringify([this.limits.meter.name, ...subclass]);
+    const id = JSON.stringify([this.meter.name, ...subclass]);
     if (!cluster.caches.has(id)) cluster.caches.set(id, Object.assign(new LoadingCache(this.limits), { id }));
     return cluster.caches.get(id)!;
   }

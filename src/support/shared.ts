@@ -5,8 +5,8 @@ const slots = ((globalThis as Record<symbol, unknown>)[Symbol.for('memokit.1')] 
 
 /**
  * State that exists once per process, even when the ESM and the CommonJS build are both loaded.
- * Objects of one build reach the code of the other, so internal classes use neither `#private`
- * fields nor `instanceof`. Raise the number above when the shape of shared state changes.
+ * Objects of one build reach the code of the other, so what is kept here has no `#private` fields
+ * and meets no `instanceof`. Raise the number above when the shape of shared state changes.
  */
 export function shared<T>(name: string, initial: T): T {
   return (slots[name] ??= initial) as T;
