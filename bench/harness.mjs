@@ -1,4 +1,4 @@
-import { fork } from 'node:child_process';
+import { fork, spawnSync } from 'node:child_process';
 
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
@@ -17,6 +17,8 @@ export function worker(file, args) {
     });
   return {
     next,
+    /** Cores of a shared machine differ in speed, so rivals take turns on one, where `taskset` exists. */
+    pin: () => spawnSync('taskset', ['-pc', '0', `${child.pid}`]),
     ask(message = 'round') {
       child.send(message);
       return next();
@@ -36,12 +38,13 @@ export async function once(file, ...args) {
 }
 
 /** The median round of each worker, with rounds interleaved so that the machine's moods hit all alike. */
-export async function interleave(file, argumentLists, rounds = 21) {
+export async function interleave(file, argumentLists, rounds = 41) {
   const workers = [];
   try {
     for (const args of argumentLists) {
       workers.push(worker(file, args));
       await workers.at(-1).next();
+      workers.at(-1).pin();
     }
     const times = workers.map(() => []);
     for (let round = 0; round < rounds; round++)

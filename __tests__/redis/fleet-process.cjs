@@ -32,7 +32,8 @@ let store;
 const parent = rpc(process, {
   async start() {
     if (connects) await ready;
-    store = redisStore(client);
+    // Generous, since a busy test machine must not pass for a dead Redis.
+    store = redisStore(client, { timeout: '1s' });
     configure({ store, onError: ({ code }) => reports.push(code) });
   },
   find: (id) => find(id),

@@ -31,7 +31,7 @@ test.each(['fails', 'is abandoned', 'times out'])(
   'when the run %s, its lease is given up and the waiters go on',
   async (ending) => {
     const [holder, ...waiters] = await fleet.spawnAll(
-      { options: ending === 'times out' ? { timeout: 800 } : {} },
+      { options: ending === 'times out' ? { timeout: 1500 } : {} },
       {},
       {},
       {},
