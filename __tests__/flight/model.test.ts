@@ -1,6 +1,6 @@
 // Random schedules against the rules themselves. SCHEDULES=200000 runs a long one.
 import fc from 'fast-check';
-import { flush, takeReports, unhandledDuring } from '../support';
+import { collectGarbage, flush, takeReports, unhandledDuring } from '../support';
 import { World } from './world';
 
 const maybe = (...values) => fc.constantFrom(undefined, ...values);
@@ -42,7 +42,10 @@ const steps = fc.array(
 
 test('no schedule breaks the guarantee, strands a caller, wastes a run or leaves a rejection unhandled', async () => {
   jest.useFakeTimers();
+  let count = 0;
   const schedule = async (chosen, script) => {
+    // Or each clearAllCaches would visit the members of all earlier schedules.
+    if (++count % 1000 === 0) await collectGarbage();
     const world = new World(chosen);
     const unhandled = await unhandledDuring(async () => {
       for (const [name, ...args] of script) {

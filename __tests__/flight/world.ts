@@ -9,8 +9,6 @@ import {
 } from 'memokit';
 import { deferred, flush } from '../support';
 
-let worlds = 0;
-
 /** One memoized member, and a history of all that happens to it. `order` numbers the events. */
 export class World {
   order = 0;
@@ -28,7 +26,8 @@ export class World {
     class Service {
       @Memoize({
         ...options,
-        name: `world ${worlds++}`,
+        // A cluster cache outlives its class, and keeps the limits that it was made with.
+        name: `world ${options.max} ${options.eviction}`,
         ttl: ttlByFunction && options.ttl !== undefined ? () => options.ttl : options.ttl,
         tags: tags ? (key) => [key] : undefined,
         resultTags: resultTags ? (value) => [value.tag] : undefined,
