@@ -19,18 +19,23 @@ const ROWS = [
   ['invalidate all', "`invalidateTags`, every entry's tag: the same", 100, 1_000_000, 1.5, 1],
 ];
 
+function readable(ns) {
+  const [unit, scale] = ns < 1e3 ? ['ns', 1] : ns < 1e6 ? ['µs', 1e3] : ['ms', 1e6];
+  return `${(ns / scale).toFixed(0)} ${unit}`;
+}
+
 export async function scale() {
   const rows = [];
   for (const [name, label, small, large, target, rounds = 3] of ROWS) {
     const pairs = [];
     for (let i = 0; i < rounds; i++)
       pairs.push([await once('scale-worker.mjs', name, small), await once('scale-worker.mjs', name, large)]);
-    const ratio = (field) =>
-      median(pairs.map((pair) => pair[1][field])) / median(pairs.map((pair) => pair[0][field]));
-    const [time, bytes] = [ratio('ns'), ratio('bytes')];
+    const both = (field) => [0, 1].map((side) => median(pairs.map((pair) => pair[side][field])));
+    const [time, bytes] = [both('ns'), both('bytes')].map(([ofSmall, ofLarge]) => ofLarge / ofSmall);
+    const times = both('ns').reverse().map(readable).join(' over ');
     rows.push([
       label,
-      time.toFixed(2),
+      `${time.toFixed(2)} (${times})`,
       bytes ? bytes.toFixed(2) : '',
       verdict(Math.max(time, bytes || 0), target),
     ]);
