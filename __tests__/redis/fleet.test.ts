@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { clients } from '../support/redis-clients.cjs';
 import { Fleet, until } from './fleet';
@@ -159,3 +160,13 @@ test.each(Object.keys(clients))(
     ]);
   },
 );
+
+test('a script with a lazy client gets its answer, and exits without closing the store', () => {
+  const script = `const { configure, memoize } = require('memokit');
+    const client = new (require('ioredis'))({ host: '127.0.0.1', port: ${fleet.redis.port}, lazyConnect: true });
+    configure({ store: require('memokit/redis').redisStore(client, { timeout: '5s' }) });
+    memoize(() => 'answer', { scope: 'cluster', name: 'lazy', ttl: '1h' })().then(console.log).then(() => client.quit());`;
+  expect(execFileSync(process.execPath, ['-e', script], { encoding: 'utf8', timeout: 20_000 })).toBe(
+    'answer\n',
+  );
+});

@@ -1,7 +1,7 @@
 import { invalidateHere } from '../cache/clock';
 import { Meter } from '../observe/meter';
 import { MemokitError } from '../support/errors';
-import { later, type Timer } from '../support/timer';
+import { later, LONGEST_DELAY_MS, type Timer } from '../support/timer';
 import type { Store } from './store';
 
 /** Every cluster entry carries this tag. */
@@ -163,12 +163,16 @@ export class Link {
     );
   }
 
-  /** Waits in two halves, so that a busy event loop does not pass for a dead store. */
+  /**
+   * Waits in two halves, so that a busy event loop does not pass for a dead store. These timers do keep
+   * the process alive: a caller may be waiting while no socket of the user's is open yet.
+   */
   private inTime<T>(answer: Promise<T>): Promise<T> {
     const { timeout } = this.store;
+    const half = Math.min(timeout / 2, LONGEST_DELAY_MS);
     return new Promise((resolve, reject) => {
       const expire = (): void => reject(new Error(`no answer within ${timeout} ms`));
-      let timer = later(() => (timer = later(expire, timeout / 2)), timeout / 2);
+      let timer = setTimeout(() => (timer = setTimeout(expire, half)), half);
       const stop = (): void => clearTimeout(timer);
       answer.then(resolve, reject);
       answer.then(stop, stop);

@@ -82,7 +82,7 @@ export class Load implements RemoteRun {
       this.stale = copy;
       this.proven = this.readFor;
       if (lease) return this.compute(lease);
-      await new Promise<void>((resume) => later(resume, pause));
+      await new Promise<void>((resume) => setTimeout(resume, pause));
       pause = Math.min(pause * 2, LONGEST_POLL_MS);
     }
     return undefined;

@@ -8,7 +8,7 @@ import type { Policy } from './policy';
 export function badReturn(option: string, expected: string, got: unknown): MemokitError {
   return new MemokitError(
     'MEMOKIT_CALLBACK',
-    `\`${option}\` must return ${expected}, but returned ${typeOf(got)} that is not.`,
+    `\`${option}\` must return ${expected}, but returned something else (${typeOf(got)}).`,
   );
 }
 

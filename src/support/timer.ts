@@ -1,8 +1,11 @@
 export type Timer = ReturnType<typeof setTimeout>;
 
-/** A timer that keeps no process alive. Delays past 2^31 ms would fire at once, so they are capped. */
+/** A longer delay would fire at once. */
+export const LONGEST_DELAY_MS = 2 ** 31 - 1;
+
+/** A timer that keeps no process alive. */
 export function later(action: () => void, ms: number): Timer {
-  const timer = setTimeout(action, Math.min(ms, 2 ** 31 - 1));
+  const timer = setTimeout(action, Math.min(ms, LONGEST_DELAY_MS));
   timer.unref?.();
   return timer;
 }
