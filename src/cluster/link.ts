@@ -68,7 +68,10 @@ export class Link {
   }
 
   async propagated(): Promise<void> {
+    const { outage } = this;
     await this.sent;
+    // The store came back meanwhile, so what was unsent is in a later batch.
+    if (outage && !this.outage) return this.propagated();
     if (this.outage && this.unsent.size) throw this.unreachable();
   }
 
