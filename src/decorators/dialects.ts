@@ -1,6 +1,6 @@
 import { classOf, labelOf } from '../registry/definitions';
-import { MemokitError } from '../support/errors';
-import { isFunction, isObject, lineage, type Method, own } from '../support/values';
+import { invalidTarget, type MemokitError } from '../support/errors';
+import { isFunction, isObject, lineage, type Method, own, sourceOf } from '../support/values';
 
 // Without this symbol tsc leaves `context.metadata` undefined. Babel, esbuild and swc fall back on the same one.
 (Symbol as { metadata: symbol }).metadata ??= Symbol.for('Symbol.metadata');
@@ -31,12 +31,9 @@ const FIXES: Record<string, string> = {
   generator: 'A generator can be read only once: return an array.',
 };
 
-function invalidTarget(decorator: string, label: string, kind: string): MemokitError {
+function misplaced(decorator: string, label: string, kind: string): MemokitError {
   const fix = FIXES[kind] ?? 'Move it to a method.';
-  return new MemokitError(
-    'MEMOKIT_INVALID_TARGET',
-    `${label}: ${decorator} expected a method or a getter, got a ${kind}. ${fix}`,
-  );
+  return invalidTarget(label, `${decorator} expected a method or a getter, got a ${kind}. ${fix}`);
 }
 
 export function isGenerator(method: Method): boolean {
@@ -51,8 +48,8 @@ function checkedSite(
   label: string,
 ): Site {
   if (kind !== 'method' && kind !== 'getter')
-    throw invalidTarget(decorator, label, kind === 'accessor' ? 'field' : kind);
-  if (isGenerator(method as Method)) throw invalidTarget(decorator, label, 'generator');
+    throw misplaced(decorator, label, kind === 'accessor' ? 'field' : kind);
+  if (isGenerator(method as Method)) throw misplaced(decorator, label, 'generator');
   return { method: method as Method, property, isGetter: kind === 'getter', label };
 }
 
@@ -138,7 +135,7 @@ export function decoratorFrom(
     if (isObject(key))
       return standard(decorator, withOptions(options), target, key as ClassMemberDecoratorContext);
     if (key === undefined && descriptor === undefined)
-      throw invalidTarget(decorator, classOf(target as object).name!, 'class');
+      throw misplaced(decorator, classOf(target as object).name!, 'class');
     return legacy(
       decorator,
       withOptions(options),
@@ -148,7 +145,7 @@ export function decoratorFrom(
     );
   };
   const [first, second] = args;
-  const isClass = isFunction(first) && /^class\b/.test(Function.prototype.toString.call(first));
+  const isClass = isFunction(first) && /^class\b/.test(sourceOf(first));
   const isBare =
     isClass ||
     args.length > 2 ||

@@ -1,7 +1,7 @@
 import { record } from '../registry/definitions';
 import { Member } from '../registry/member';
 import { wrap } from '../registry/wrapper';
-import { MemokitError, typeOf } from '../support/errors';
+import { invalidTarget, typeOf } from '../support/errors';
 import { isFunction } from '../support/values';
 import { isGenerator } from './dialects';
 import type { AnyFunction, DedupeOptions, KeyFunction, MemoizeOptions } from './types';
@@ -12,7 +12,7 @@ function wrapFunction(name: 'memoize' | 'dedupe', fn: unknown, options: unknown)
     const got = isFunction(fn)
       ? 'a generator, which can be read only once. Return an array'
       : `${typeOf(fn)}. Write ${name}(fn, options)`;
-    throw new MemokitError('MEMOKIT_INVALID_TARGET', `${name}: expected a function, got ${got}.`);
+    throw invalidTarget(name, `expected a function, got ${got}.`);
   }
   const member = new Member(name === 'memoize', undefined, false, fn.name || 'anonymous', fn, options);
   const wrapper = wrap(member, fn);

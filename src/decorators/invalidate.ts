@@ -1,14 +1,14 @@
 import { badReturn } from '../flight/callbacks';
-import { classOf, type Observable, withInputsOf } from '../flight/observable';
+import { baseClassOf, type Observable, withInputsOf } from '../flight/observable';
 import { resultKind } from '../flight/start';
 import { Meter } from '../observe/meter';
 import { membersNamed } from '../registry/cache-of';
 import { labelOf } from '../registry/definitions';
 import { forget } from '../registry/forget';
 import { invalidateTags, propagated } from '../registry/invalidate';
-import { callback, checkOptions, invalidOption, type Rule, tagList } from '../registry/options';
+import { callback, checkOptions, type Rule, tagList } from '../registry/options';
 import { disguise } from '../registry/wrapper';
-import { MemokitError } from '../support/errors';
+import { invalidOption, invalidTarget, type MemokitError } from '../support/errors';
 import { isFunction, isStrings, type Method } from '../support/values';
 import { type Decorate, decoratorFrom } from './dialects';
 import type { InvalidateDecorator, InvalidateOptions } from './types';
@@ -67,7 +67,7 @@ class Write {
 
   /** Each subscription writes, and so invalidates: before its subscriber hears of the end, or when it leaves. */
   afterEach(source: Observable): Observable {
-    const Base = classOf(source);
+    const Base = baseClassOf(source);
     const observed = new Base((subscriber) => {
       let ended = false;
       const end = (): void => {
@@ -128,9 +128,9 @@ function invalidating(method: Method, options: InvalidateOptions, meter: Meter):
 function withOptions(options: unknown = {}): Decorate {
   return ({ method, property, isGetter, label }) => {
     if (isGetter) {
-      throw new MemokitError(
-        'MEMOKIT_INVALID_TARGET',
-        `${label}: @Invalidate expected a method, got a getter. Move it to the method that writes.`,
+      throw invalidTarget(
+        label,
+        '@Invalidate expected a method, got a getter. Move it to the method that writes.',
       );
     }
     checkOptions(label, options, RULES);

@@ -30,7 +30,7 @@ const MOST_REPLAYED = 10_000;
 const WAIT_FOR_SUBSCRIBER_MS = 1000;
 
 /** The base class of the caller's own rxjs, which the core cannot import. */
-export function classOf(source: Observable): ObservableClass {
+export function baseClassOf(source: Observable): ObservableClass {
   return lineage(source)
     .filter((link) => own(link, 'subscribe'))
     .pop()!.constructor as ObservableClass;
@@ -55,7 +55,7 @@ export function replayOf(policy: Policy, values: unknown[]): Observable {
 
 export function shareObservable(run: Run, source: Observable): Join {
   const { policy } = run;
-  const Base = (policy.Observable = classOf(source));
+  const Base = (policy.Observable = baseClassOf(source));
   const subscribers = new Set<Subscriber>();
   /** Undefined once a newcomer cannot be given the whole sequence, and so subscribes for itself. */
   let values: unknown[] | undefined = [];

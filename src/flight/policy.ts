@@ -62,3 +62,8 @@ export const cluster = shared('cluster', {
 export function remoteFor(policy: Policy): Remote | undefined {
   return policy.options.scope === 'cluster' ? cluster.remote : undefined;
 }
+
+/** Always true, except for a cluster member whose store cannot vouch for this process's memory. */
+export function trustsMemory(policy: Policy): boolean {
+  return remoteFor(policy)?.trusts(policy) ?? true;
+}

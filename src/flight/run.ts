@@ -8,7 +8,7 @@ import { MemokitError } from '../support/errors';
 import { later, type Timer } from '../support/timer';
 import { readTags, readTtl } from './callbacks';
 import { type LoadingCache, stack } from './loading-cache';
-import { type Policy, remoteFor } from './policy';
+import { type Policy, remoteFor, trustsMemory } from './policy';
 
 /** On what terms a result is kept. A `ttl` of 0 keeps nothing. */
 export interface Terms {
@@ -222,10 +222,8 @@ export class Run {
 
   /** Looked up when the run fails, not when it began: an invalidation may have come between. */
   private standIn(): Entry | undefined {
-    const trusted = remoteFor(this.policy)?.trusts(this.policy) ?? true;
-    return (
-      (trusted ? this.cache?.find(this.key, this.policy.options.staleIfError) : undefined) ??
-      this.remote?.fallback?.()
-    );
+    const { cache, key, policy } = this;
+    const inMemory = trustsMemory(policy) ? cache?.find(key, policy.options.staleIfError) : undefined;
+    return inMemory ?? this.remote?.fallback?.();
   }
 }

@@ -1,6 +1,5 @@
 import { resultKind } from '../flight/start';
-import { invalidOption } from '../registry/options';
-import { show } from '../support/errors';
+import { invalidOption, show } from '../support/errors';
 import { openRequest } from './request-scope';
 
 /**

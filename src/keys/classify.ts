@@ -1,5 +1,5 @@
 import { shared } from '../support/shared';
-import { isFunction, lineage, own } from '../support/values';
+import { isFunction, lineage, own, sourceOf } from '../support/values';
 
 /** A method under this symbol returns what an object is compared by, in place of its identity. */
 export const cacheKey: unique symbol = Symbol.for('memokit.cacheKey');
@@ -21,7 +21,7 @@ export const classes = shared('classes', {
   kinds: new WeakMap<object, Kind>(),
 });
 
-export const PLAIN: Kind = { builtIn: 'Object' };
+const PLAIN: Kind = { builtIn: 'Object' };
 
 const NATIVE =
   /^(Object|Array|Map|Set|Date|RegExp|ArrayBuffer|DataView|\w+\d\w*Array|Number|String|Boolean|BigInt|Symbol)$/;
@@ -29,10 +29,6 @@ const NATIVE =
 const WEB = /^(URL|URLSearchParams|Headers)$/;
 /** A `#field`, what compilers turn one into, or native state. A false match only costs a miss. */
 const HIDDEN_STATE = /[\s;{}/)]#[^\s\d]|\.set\(this\b|private\w*\(this\b|\[native code]/i;
-
-function sourceOf(constructor: unknown): string {
-  return Function.prototype.toString.call(constructor);
-}
 
 /** Goes by names, since each realm has its own prototypes. */
 function builtInName(prototype: object): string | undefined {
@@ -71,4 +67,9 @@ export function kindOf(prototype: object | null): Kind {
     classes.kinds.set(prototype, kind);
   }
   return kind;
+}
+
+/** The name of a value's built-in class. Fake timers make dates of a subclass, and give each a `constructor` to hide that. */
+export function builtInOf(value: object, kind: Kind): string | undefined {
+  return kind.builtIn ?? (value instanceof Date && own(value, 'constructor') ? 'Date' : undefined);
 }

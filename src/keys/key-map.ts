@@ -54,7 +54,7 @@ export class KeyMap<T extends Keyed> {
     const [other, parent] = this.trail(key);
     let node: Branch<T> | T = item;
     if (other) {
-      const otherKey = (other as T).key as Token[];
+      const otherKey = other.key as Token[];
       const at = firstDifference(key, otherKey)!;
       node = { at, children: new Map().set(tokenAt(key, at), item).set(tokenAt(otherKey, at), other) };
     }

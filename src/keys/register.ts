@@ -1,4 +1,4 @@
-import { MemokitError, show } from '../support/errors';
+import { invalidOption, show } from '../support/errors';
 import { isFunction, isObject } from '../support/values';
 import { classes } from './classify';
 
@@ -9,9 +9,9 @@ export function registerKey<T extends object>(
 ): void {
   const { prototype } = (Class ?? {}) as { prototype?: unknown };
   if (!isObject(prototype) || prototype === Object.prototype || !isFunction(read)) {
-    throw new MemokitError(
-      'MEMOKIT_INVALID_OPTION',
-      `registerKey: expected a class other than Object and a function, got ${show(Class)} and ${show(read)}. ` +
+    throw invalidOption(
+      'registerKey',
+      `expected a class other than Object and a function, got ${show(Class)} and ${show(read)}. ` +
         'Write registerKey(Money, (money) => [money.amount, money.currency]).',
     );
   }

@@ -1,4 +1,4 @@
-import { MemokitError, typeOf } from '../support/errors';
+import { invalidOption, typeOf } from '../support/errors';
 import type { Key, Token } from './key';
 import { keyOf } from './tokenize';
 
@@ -16,9 +16,9 @@ export function keyText(key: Key): string {
 /** Two argument lists give the same text exactly when they would share an entry in this process. */
 export function serializeKey(args: readonly unknown[]): string {
   if (!Array.isArray(args)) {
-    throw new MemokitError(
-      'MEMOKIT_INVALID_OPTION',
-      `serializeKey: expected an array of arguments, got ${typeOf(args)}. Write serializeKey([value]).`,
+    throw invalidOption(
+      'serializeKey',
+      `expected an array of arguments, got ${typeOf(args)}. Write serializeKey([value]).`,
     );
   }
   return keyText(keyOf([...args], false));

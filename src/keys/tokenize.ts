@@ -1,7 +1,7 @@
 import { MemokitError } from '../support/errors';
 import { isFunction, own } from '../support/values';
 import { contentOf } from './built-ins';
-import { cacheKey, kindOf } from './classify';
+import { builtInOf, cacheKey, kindOf } from './classify';
 import { identityOf } from './identity';
 import { ARRAY, isToken, type Key, LONGEST_TOKEN, OBJECT, OTHER, type Token } from './key';
 import { KeyMap } from './key-map';
@@ -58,8 +58,7 @@ class TreeWriter {
       this.tokens.push(OTHER, 'keyed', kind.builtIn === 'Object' ? null : this.classOf(value, prototype));
       return this.value(standIn);
     }
-    // Fake timers make dates of a subclass, and give each a `constructor` to hide that.
-    const type = kind.builtIn ?? (value instanceof Date && own(value, 'constructor') ? 'Date' : undefined);
+    const type = builtInOf(value, kind);
     if (isFunction(value)) return this.identity(value);
     if (type === 'Object') return this.fields(value as Fields);
     if (type === 'Array' && Array.isArray(value)) return this.list(value);

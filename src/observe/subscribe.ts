@@ -1,4 +1,4 @@
-import { MemokitError, show } from '../support/errors';
+import { invalidOption, show } from '../support/errors';
 import { type Listener, settings } from './meter';
 
 export function updateQuiet(): void {
@@ -19,9 +19,9 @@ export function listen(audience: 'listeners' | 'runListeners', listener: Listene
 /** Sends every event to `listener`, and returns the way to stop. Events carry no arguments or values. */
 export function subscribe(listener: Listener): () => void {
   if (typeof listener !== 'function') {
-    throw new MemokitError(
-      'MEMOKIT_INVALID_OPTION',
-      `subscribe: expected a function, got ${show(listener)}. Write subscribe((event) => ...).`,
+    throw invalidOption(
+      'subscribe',
+      `expected a function, got ${show(listener)}. Write subscribe((event) => ...).`,
     );
   }
   return listen('listeners', listener);

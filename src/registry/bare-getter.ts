@@ -5,6 +5,16 @@ import { isObject, type Method } from '../support/values';
 import { call } from './call';
 import type { Member } from './member';
 
+/** In `values` the member itself stands for undefined. */
+export function keepBare(member: Member, self: object, value: unknown): void {
+  member.values.add(self, value === undefined ? member : value);
+}
+
+export function findBare(member: Member, self: object): { value: unknown } | undefined {
+  const kept = member.values.get(self);
+  return kept === undefined ? undefined : { value: kept === member ? undefined : kept };
+}
+
 function computeBare(member: Member, self: object): unknown {
   const { reading, meter } = member;
   const startedAt = meter.missed();
@@ -26,12 +36,12 @@ function computeBare(member: Member, self: object): unknown {
     return adopt(run, value, kind);
   }
   member.kind ??= kind;
-  if (!invalidated) member.values.add(self, value === undefined ? member : value);
+  if (!invalidated) keepBare(member, self, value);
   meter.finished(startedAt, false);
   return value;
 }
 
-/** Whether the member's results go in `values`, where the member itself stands for undefined. */
+/** Whether the member's results go in `values`. */
 export function keepsBareValues({ isGetter, memoizes, given, kind }: Member): boolean {
   return (
     isGetter &&
@@ -43,11 +53,11 @@ export function keepsBareValues({ isGetter, memoizes, given, kind }: Member): bo
 
 function readBare(member: Member, self: unknown): unknown {
   if (!settings.enabled || !isObject(self)) return call(member, self);
-  const value = member.values.get(self);
-  if (value !== undefined) {
+  const found = findBare(member, self);
+  if (found) {
     member.meter.hits++;
     member.meter.announce('hit');
-    return value === member ? undefined : value;
+    return found.value;
   }
   member.ownerOf(self);
   return (member.kind ?? 'value') === 'value' ? computeBare(member, self) : call(member, self);

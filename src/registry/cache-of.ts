@@ -2,17 +2,16 @@ import type { Entry } from '../cache/entry';
 import { copyOf } from '../flight/callbacks';
 import type { LoadingCache } from '../flight/loading-cache';
 import { replayOf } from '../flight/observable';
-import { remoteFor } from '../flight/policy';
+import { remoteFor, trustsMemory } from '../flight/policy';
 import { Run } from '../flight/run';
 import type { Key } from '../keys/key';
 import { settings } from '../observe/meter';
-import { MemokitError, show, typeOf } from '../support/errors';
+import { invalidOption, invalidTarget, show, typeOf } from '../support/errors';
 import { isObject, lineage } from '../support/values';
-import { keepsBareValues } from './bare-getter';
+import { findBare, keepBare, keepsBareValues } from './bare-getter';
 import { classOf, labelOf, ownMembers } from './definitions';
 import { forget } from './forget';
 import type { Member } from './member';
-import { invalidOption } from './options';
 import type { CacheHandle, HandleOf, Untyped } from './handle-types';
 
 /** Every definition under a name, the one that calls reach first. Throws if there is none. */
@@ -29,7 +28,7 @@ export function membersNamed(where: string, target: unknown, name: unknown): Mem
       : `${classOf(typeof target === 'function' ? target : (Object.getPrototypeOf(target) ?? {})).name} has no cached member ` +
         `${typeof name === 'symbol' ? name.toString() : show(name)}. It has: ${known.join(', ') || 'none'}. ` +
         'Pass the instance for an instance member, and the class for a static one.';
-  throw new MemokitError('MEMOKIT_INVALID_TARGET', `${where}: ${problem}`);
+  throw invalidTarget(where, problem);
 }
 
 function resultFor(member: Member, value: unknown): unknown {
@@ -39,7 +38,7 @@ function resultFor(member: Member, value: unknown): unknown {
 
 function handleFor(members: Member[], self: object): CacheHandle<unknown[], unknown> {
   const member = members.find(({ memoizes }) => memoizes) ?? members[0];
-  const trusted = (): boolean => remoteFor(member)?.trusts(member) ?? true;
+  const mayReadCache = (): boolean => !keepsBareValues(member) && trustsMemory(member);
 
   const withCache = <T>(
     args: unknown[] | undefined,
@@ -55,13 +54,9 @@ function handleFor(members: Member[], self: object): CacheHandle<unknown[], unkn
     }
   };
 
-  const find = (args: unknown[]): Pick<Entry, 'value'> | undefined => {
-    const bare = member.values.get(self);
-    if (bare !== undefined) return { value: bare === member ? undefined : bare };
-    return keepsBareValues(member) || !trusted()
-      ? undefined
-      : withCache(args, (cache, key) => cache.find(key, 0));
-  };
+  const find = (args: unknown[]): Pick<Entry, 'value'> | undefined =>
+    findBare(member, self) ??
+    (mayReadCache() ? withCache(args, (cache, key) => cache.find(key, 0)) : undefined);
 
   const set = (args: unknown[], value: unknown): void => {
     if (!Array.isArray(args))
@@ -74,7 +69,7 @@ function handleFor(members: Member[], self: object): CacheHandle<unknown[], unkn
       if (each.options.scope !== 'request') forget(each, self, args);
     }
     if (!member.kind || !settings.enabled) return;
-    if (keepsBareValues(member)) return void member.values.add(self, value === undefined ? member : value);
+    if (keepsBareValues(member)) return keepBare(member, self, value);
     withCache(args, (cache, key) => {
       cache.delete(key);
       const run = new Run(member, cache, key, self, args).open();
@@ -98,10 +93,8 @@ function handleFor(members: Member[], self: object): CacheHandle<unknown[], unkn
     },
     clear: () => members.forEach((each) => forget(each, self)),
     get size() {
-      if (member.values.get(self) !== undefined) return 1;
-      return keepsBareValues(member) || !trusted()
-        ? 0
-        : (withCache(undefined, (cache) => cache.sweep(Date.now())) ?? 0);
+      if (findBare(member, self)) return 1;
+      return mayReadCache() ? (withCache(undefined, (cache) => cache.sweep(Date.now())) ?? 0) : 0;
     },
   };
 }

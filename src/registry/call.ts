@@ -1,6 +1,6 @@
 import { clock } from '../cache/clock';
 import type { LoadingCache } from '../flight/loading-cache';
-import { remoteFor } from '../flight/policy';
+import { trustsMemory } from '../flight/policy';
 import { Run } from '../flight/run';
 import { deliver, refresh, start } from '../flight/start';
 import type { Key } from '../keys/key';
@@ -35,9 +35,8 @@ export function lookUp(member: Member, self: unknown, ...args: unknown[]): unkno
   if (aborted && member.kind === 'promise') return Promise.reject(aborted.reason);
   if (aborted || !cache) return new Run(member, undefined, key, self, args).open(signals);
 
-  const trusted = remoteFor(member)?.trusts(member) ?? true;
   const grace = member.kind === 'value' ? 0 : member.options.staleWhileRevalidate;
-  const entry = trusted ? cache.find(key, grace) : undefined;
+  const entry = trustsMemory(member) ? cache.find(key, grace) : undefined;
   if (entry) {
     const stale = grace > 0 && Date.now() >= (entry.life?.freshUntil ?? Infinity);
     cache.touch(entry);

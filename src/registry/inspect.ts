@@ -1,5 +1,5 @@
 import { type CacheStats, COUNTERS, Meter } from '../observe/meter';
-import { MemokitError, typeOf } from '../support/errors';
+import { invalidTarget, typeOf } from '../support/errors';
 import { isFunction } from '../support/values';
 import { membersOf } from './definitions';
 import { allMembers, type Member } from './member';
@@ -28,9 +28,9 @@ function describe(members: Member[], isStatic: boolean): CacheDescription[] {
 /** Own and inherited members. With standard decorators, instance members appear once an instance exists. */
 export function describeCaches(Class: { prototype: object }): CacheDescription[] {
   if (!isFunction(Class)) {
-    throw new MemokitError(
-      'MEMOKIT_INVALID_TARGET',
-      `describeCaches: expected a class, got ${typeOf(Class)}. For an instance, pass its constructor.`,
+    throw invalidTarget(
+      'describeCaches',
+      `expected a class, got ${typeOf(Class)}. For an instance, pass its constructor.`,
     );
   }
   return [...describe(membersOf(Class.prototype), false), ...describe(membersOf(Class), true)];

@@ -1,11 +1,10 @@
 import { invalidateHere } from '../cache/clock';
 import { cluster } from '../flight/policy';
-import { MemokitError, typeOf } from '../support/errors';
+import { invalidOption, invalidTarget, typeOf } from '../support/errors';
 import { isObject } from '../support/values';
 import { membersOf } from './definitions';
 import { forget } from './forget';
 import { allMembers } from './member';
-import { invalidOption } from './options';
 
 /** Invalidates every entry and run that carries one of the tags, in every instance and scope. */
 export function invalidateTags(...tags: string[]): void {
@@ -29,9 +28,9 @@ export async function propagated(): Promise<void> {
 /** Clears every cache that the members of an instance use, or the static members of a class. */
 export function clearCaches(target: object): void {
   if (!isObject(target)) {
-    throw new MemokitError(
-      'MEMOKIT_INVALID_TARGET',
-      `clearCaches: expected an instance or a class, got ${typeOf(target)}. To clear everything, call clearAllCaches().`,
+    throw invalidTarget(
+      'clearCaches',
+      `expected an instance or a class, got ${typeOf(target)}. To clear everything, call clearAllCaches().`,
     );
   }
   for (const member of membersOf(target)) forget(member, target);

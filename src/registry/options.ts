@@ -1,6 +1,6 @@
 import type { Options } from '../flight/policy';
 import { isAmbiguous, toMilliseconds } from '../support/duration';
-import { MemokitError, show } from '../support/errors';
+import { invalidOption, show } from '../support/errors';
 import { isFunction, isObject, isStrings } from '../support/values';
 
 export type Given = Record<string, unknown>;
@@ -74,10 +74,6 @@ function nearest(unknown: string, known: string[]): string {
   const distance = (name: string): number =>
     SYNONYMS[name]?.test(unknown) ? 0 : editDistance(unknown.toLowerCase(), name.toLowerCase());
   return known.reduce((best, name) => (distance(name) < distance(best) ? name : best));
-}
-
-export function invalidOption(where: string, problem: string): MemokitError {
-  return new MemokitError('MEMOKIT_INVALID_OPTION', `${where}: ${problem}`);
 }
 
 /** Throws for the first option that breaks its rule. An option set to undefined counts as not given. */

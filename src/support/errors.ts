@@ -29,6 +29,14 @@ class CodedError extends Error {
 export const MemokitError: typeof CodedError = shared('error', CodedError);
 export type MemokitError = CodedError;
 
+export function invalidOption(where: string, problem: string): MemokitError {
+  return new MemokitError('MEMOKIT_INVALID_OPTION', `${where}: ${problem}`);
+}
+
+export function invalidTarget(where: string, problem: string): MemokitError {
+  return new MemokitError('MEMOKIT_INVALID_TARGET', `${where}: ${problem}`);
+}
+
 /** Names the type of a value without quoting it, for messages about users' data. */
 export function typeOf(value: unknown): string {
   return value === null ? 'null' : Array.isArray(value) ? 'an array' : typeof value;

@@ -22,4 +22,8 @@ export function own(object: object, name: PropertyKey): unknown {
   return Object.getOwnPropertyDescriptor(object, name)?.value;
 }
 
+export function sourceOf(fn: Method): string {
+  return Function.prototype.toString.call(fn);
+}
+
 export function ignore(): void {}

@@ -8,7 +8,8 @@ import {
 } from '@nestjs/common';
 import { APP_INTERCEPTOR, HttpAdapterHost } from '@nestjs/core';
 import type { Configuration } from '../../configure';
-import { callback, checkOptions, invalidOption, type Rule } from '../../registry/options';
+import { callback, checkOptions, type Rule } from '../../registry/options';
+import { invalidOption } from '../../support/errors';
 import { MemokitLifecycle } from './lifecycle';
 import { httpScope, messageScope } from './scopes';
 

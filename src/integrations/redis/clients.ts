@@ -1,5 +1,4 @@
-import { invalidOption } from '../../registry/options';
-import { show } from '../../support/errors';
+import { invalidOption, show } from '../../support/errors';
 import { ignore, isFunction } from '../../support/values';
 import type { Script } from './scripts';
 
@@ -122,6 +121,10 @@ export function driverFor(client: unknown): Driver {
   );
 }
 
+export function checkOnline(driver: Driver): void {
+  if (driver.isOffline()) throw new Error('the Redis client is not connected');
+}
+
 /** Redis forgets scripts on a restart, a failover or SCRIPT FLUSH; EVAL both runs and loads one. */
 export async function runScript(
   driver: Driver,
@@ -129,7 +132,7 @@ export async function runScript(
   keys: string[],
   args: string[],
 ): Promise<string[]> {
-  if (driver.isOffline()) throw new Error('the Redis client is not connected');
+  checkOnline(driver);
   let reply: unknown;
   try {
     reply = await driver.evaluate('evalSha', script.sha, keys, args);

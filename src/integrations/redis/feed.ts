@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { StoreWatcher } from '../../cluster/store';
 import { later } from '../../support/timer';
 import { ignore } from '../../support/values';
-import type { Driver, Subscriber } from './clients';
+import { checkOnline, type Driver, type Subscriber } from './clients';
 import { splitTags } from './format';
 
 /**
@@ -26,7 +26,7 @@ export class Feed {
 
   /** `shout` has Redis publish a word on a channel. Its echo arrives after every earlier message. */
   async sync(shout: (channel: string, word: string) => Promise<void>): Promise<void> {
-    if (this.driver.isOffline()) throw new Error('the Redis client is not connected');
+    checkOnline(this.driver);
     const subscriber = (this.subscriber ??= this.subscribe());
     const word = `${++this.lastEcho}`;
     return new Promise((resolve, reject) => {

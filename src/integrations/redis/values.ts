@@ -1,7 +1,6 @@
 import { Buffer } from 'node:buffer';
 import { parse, stringify } from 'devalue';
-import { kindOf } from '../../keys/classify';
-import { own } from '../../support/values';
+import { builtInOf, kindOf } from '../../keys/classify';
 
 /**
  * A devalue reducer sees every value. This one maps none: it refuses what devalue would change without
@@ -9,8 +8,7 @@ import { own } from '../../support/values';
  */
 function refuseLossy(value: unknown): false {
   if (typeof value !== 'object' || value === null) return false;
-  const { builtIn } = kindOf(Object.getPrototypeOf(value));
-  if (!builtIn && !(value instanceof Date && own(value, 'constructor'))) {
+  if (!builtInOf(value, kindOf(Object.getPrototypeOf(value)))) {
     throw new Error(`it holds an instance of ${value.constructor?.name || 'a class'}`);
   }
   // Indices come first, so the last key tells.
