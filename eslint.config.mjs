@@ -17,6 +17,10 @@ export default [
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       'memokit/layers': 'error',
+      'no-restricted-globals': [
+        'error',
+        { name: 'Promise', message: 'An application may have replaced it. Use NativePromise.' },
+      ],
     },
   },
   {

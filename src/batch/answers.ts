@@ -1,4 +1,5 @@
 import type { Recipient } from '../member/address';
+import { NativePromise } from '../support/promise';
 import { ignore } from '../support/values';
 import type { Wave } from './wave';
 
@@ -41,7 +42,7 @@ export class Answers {
   take(result: unknown): void {
     const place = this.place!;
     if (result === place) this.stopLoading ??= this.wave.startLoading();
-    else if (result instanceof Promise)
+    else if (result instanceof NativePromise)
       result.then(
         (value) => place.succeed(value),
         (error: unknown) => place.fail(error),

@@ -4,7 +4,9 @@ import { KeyMap } from '../keys/key-map';
 import { addressOf, type Call, cacheFor, ownerOf, type Recipient, uncachedCall } from '../member/address';
 import type { Run } from '../run/run';
 import { secondTierOf } from '../run/second-tier';
+import { captureContext } from '../support/async-hooks';
 import { typeOf } from '../support/errors';
+import { NativePromise } from '../support/promise';
 import { settings } from '../support/settings';
 import { LONGEST_DELAY_MS } from '../support/timer';
 import { Answers } from './answers';
@@ -34,11 +36,11 @@ export class Batcher {
     const [list, ...rest] = args;
     if (!Array.isArray(list)) {
       const problem = `expected an array of ids as the first argument, got ${typeOf(list)}. For one id, pass [id].`;
-      return Promise.reject(batchError(member.meter.name, problem));
+      return NativePromise.reject(batchError(member.meter.name, problem));
     }
     const ids = by ? this.distinct(self, list, rest) : list;
     const wave = this.waveFor(self, args);
-    return new Promise((resolve, reject) => {
+    return new NativePromise((resolve, reject) => {
       const answers = new Answers(wave, (values) => resolve(by ? values.flat() : values), reject);
       const outer = this.current;
       this.current = { key: wave.key, gathering: undefined };
@@ -66,7 +68,8 @@ export class Batcher {
     if (known) return known;
     const gathering = new Gathering(key, this.definition, run.call.self);
     this.gatherings.insert(gathering);
-    this.whenGathered(() => this.afterStore(() => this.dispatch(gathering)));
+    const inFirstCallersContext = captureContext();
+    this.whenGathered(() => this.afterStore(() => inFirstCallersContext(() => this.dispatch(gathering))));
     return gathering;
   }
 

@@ -12,6 +12,7 @@ import { PromiseAudience } from '../run/promise';
 import { type Purpose, Run } from '../run/run';
 import { readsMemory, secondTierOf } from '../run/second-tier';
 import { failAgain, finish, handOut, startInBackground, startWith } from '../run/start';
+import { NativePromise } from '../support/promise';
 import { settings } from '../support/settings';
 import { checkEverHits, isMappedOver } from './diagnose';
 import { isYoung, runToJoin, seemsStuck } from './join';
@@ -84,7 +85,7 @@ function bypass(call: Call): unknown {
 export function answer(call: Call): unknown {
   const { member, shelf, key } = call;
   const aborted = call.signals?.find((signal) => signal.aborted);
-  if (aborted && member.kind === 'promise') return Promise.reject(aborted.reason);
+  if (aborted && member.kind === 'promise') return NativePromise.reject(aborted.reason);
   if (isBypassed(member)) return bypass(call);
   if (aborted || !shelf) return launch(new Run(uncachedCall(call)));
 

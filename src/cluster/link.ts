@@ -1,6 +1,7 @@
 import type { Meter } from '../observe/meter';
 import { detached } from '../support/async-hooks';
 import { MemokitError } from '../support/errors';
+import { NativePromise } from '../support/promise';
 import { later, type Timer } from '../support/timer';
 import { ignore } from '../support/values';
 import { clock, EVERYTHING } from '../validity/clock';
@@ -109,7 +110,7 @@ export class Link {
 
   /** Resolves to whether this process has heard every invalidation that the store had when it was called. */
   catchUp(): Promise<boolean> {
-    return (this.nextSync ??= Promise.resolve().then(() => {
+    return (this.nextSync ??= NativePromise.resolve().then(() => {
       this.nextSync = undefined;
       if (this.outage) return false;
       return this.sync().then(

@@ -1,5 +1,6 @@
 import { Meter } from '../observe/meter';
 import { detached } from '../support/async-hooks';
+import { NativePromise } from '../support/promise';
 import { later } from '../support/timer';
 import { EVERYTHING } from '../validity/clock';
 import { invalidateHere } from '../validity/invalidate';
@@ -37,7 +38,7 @@ export class Links implements LinkOwner {
   ready(): Promise<void> | undefined {
     if (this.started) return this.secondRound.pending();
     return (this.starting ??= detached(async () => {
-      await Promise.all(this.all.map((link) => link.start()));
+      await NativePromise.all(this.all.map((link) => link.start()));
       await this.secondRound.pending();
       this.started = true;
     }));
@@ -54,7 +55,7 @@ export class Links implements LinkOwner {
 
   answered(): Promise<unknown> | undefined {
     const pending = this.all.flatMap((link) => link.answered() ?? []);
-    return pending.length ? Promise.all(pending) : undefined;
+    return pending.length ? NativePromise.all(pending) : undefined;
   }
 
   /** The share of links that are up, from 0 to 1. */
@@ -90,7 +91,7 @@ export class Links implements LinkOwner {
   }
 
   private async close(): Promise<void> {
-    await Promise.all(this.all.map((link) => link.flush()));
+    await NativePromise.all(this.all.map((link) => link.flush()));
     this.secondRound.release();
     await this.secondRound.pending();
     if (this.shards.length) await this.firstRound().catch(ignore);
@@ -101,7 +102,7 @@ export class Links implements LinkOwner {
   }
 
   private async firstRound(): Promise<void> {
-    await Promise.all(this.all.map((link) => link.propagated()));
+    await NativePromise.all(this.all.map((link) => link.propagated()));
   }
 
   private sendAgain(tags: string[]): Promise<boolean> {

@@ -1,4 +1,5 @@
 import { detached } from '../support/async-hooks';
+import { NativePromise } from '../support/promise';
 import { EVERYTHING } from '../validity/clock';
 
 const MOST_HELD = 10_000;
@@ -50,7 +51,7 @@ export class Outbox {
     if (this.batchWaiting || this.unsent.size === 0) return;
     this.batchWaiting = true;
     detached(() => {
-      const sending: Promise<void> = Promise.resolve(this.sending).then(async () => {
+      const sending: Promise<void> = NativePromise.resolve(this.sending).then(async () => {
         await this.sendBatch();
         if (this.sending === sending) this.sending = undefined;
       });

@@ -5,6 +5,7 @@ import type { Meter } from '../observe/meter';
 import type { Loader, Terms } from '../run/loader';
 import type { Run } from '../run/run';
 import type { SecondTier } from '../run/second-tier';
+import { NativePromise } from '../support/promise';
 import { Basis } from '../validity/basis';
 import { tagsOf } from '../validity/census';
 import { invalidateHere } from '../validity/invalidate';
@@ -70,7 +71,7 @@ export class Tier implements SecondTier {
   }
 
   async propagated(): Promise<void> {
-    const [, ...unreached] = await Promise.all([this.links.propagated(), ...this.puts.values()]);
+    const [, ...unreached] = await NativePromise.all([this.links.propagated(), ...this.puts.values()]);
     const link = unreached.find(Boolean);
     if (link) throw link.unreachable();
   }

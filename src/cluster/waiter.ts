@@ -1,3 +1,4 @@
+import { NativePromise } from '../support/promise';
 import type { Timer } from '../support/timer';
 import type { Store } from './store';
 
@@ -24,7 +25,9 @@ export class Waiter {
   /** Resolves when it is worth reading again. Its timer keeps the process alive, since a caller is waiting. */
   async wait(): Promise<void> {
     if (!this.wasWoken) {
-      await new Promise<void>((resume) => (this.timer = setTimeout((this.resume = resume), this.pause)));
+      await new NativePromise<void>(
+        (resume) => (this.timer = setTimeout((this.resume = resume), this.pause)),
+      );
       this.pause = Math.min(2 * this.pause, LONGEST_POLL_MS);
     }
     this.wasWoken = false;

@@ -1,3 +1,4 @@
+import { NativePromise } from '../support/promise';
 import { LONGEST_DELAY_MS, type Timer } from '../support/timer';
 import { ignore } from '../support/values';
 import type { Store } from './store';
@@ -22,7 +23,7 @@ export class Watchdog {
   constructor(private readonly store: Pick<Store, 'timeout' | 'received'>) {}
 
   wait<T>(answer: Promise<T>): Promise<T> {
-    const promise = new Promise<T>((resolve, reject) => {
+    const promise = new NativePromise<T>((resolve, reject) => {
       if (this.waiting.add(reject).size === 1) {
         this.silentTicks = 0;
         this.received = this.store.received?.();

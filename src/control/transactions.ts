@@ -5,7 +5,7 @@ import { Meter } from '../observe/meter';
 import { disguise } from '../support/disguise';
 import { type Ending, withEnding } from '../support/ending';
 import { invalidOption, invalidTarget, MemokitError, show } from '../support/errors';
-import { resultKind } from '../support/result-kinds';
+import { isEagerPromise, resultKind } from '../support/result-kinds';
 import { settings } from '../support/settings';
 import { shared } from '../support/shared';
 import { isAsyncFunction, ignore, isFunction, isObject, type Method } from '../support/values';
@@ -73,7 +73,7 @@ export function uncached(work: () => unknown): unknown {
     const result = work();
     if (crossesAwait || resultKind(result) !== 'promise') return result;
     // The caller gets the error below in place of this promise.
-    if (result instanceof Promise) result.catch(ignore);
+    if (isEagerPromise(result as object)) (result as Promise<unknown>).then(undefined, ignore);
     return checkContext('uncached');
   };
   return inBypass(false, (ending) => withEnding(checked, ending));

@@ -4,6 +4,7 @@ import type { Frame } from '../context/frame';
 import type { Call } from '../member/address';
 import type { Member } from '../member/member';
 import { readsMemory } from '../run/second-tier';
+import { NativePromise } from '../support/promise';
 import { type Observable, resultKind } from '../support/result-kinds';
 import { clock } from '../validity/clock';
 import { firstDifferenceIn } from '../values/difference';
@@ -19,7 +20,7 @@ export interface Verifier {
 
 function lastValueOf(source: Observable): Promise<unknown> {
   let last: unknown;
-  return new Promise((resolve, error) =>
+  return new NativePromise((resolve, error) =>
     source.subscribe({ next: (value) => (last = value), error, complete: () => resolve(last) }),
   );
 }
@@ -54,7 +55,7 @@ export class Check {
           kind === 'value'
             ? undefined
             : kind === 'promise'
-              ? Promise.resolve(returned)
+              ? NativePromise.resolve(returned)
               : lastValueOf(returned as Observable),
         ] as const;
       });

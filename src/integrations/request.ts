@@ -1,5 +1,6 @@
 // The entry point `memokit/request`.
 import { invalidOption, show } from '../support/errors';
+import { NativePromise } from '../support/promise';
 import { resultKind } from '../support/result-kinds';
 import { openRequest } from './request-scope';
 
@@ -18,6 +19,6 @@ export function runInRequest(fn: () => unknown): unknown {
   }
   return openRequest((end) => {
     const result = fn();
-    return resultKind(result) === 'promise' ? Promise.resolve(result).finally(end) : result;
+    return resultKind(result) === 'promise' ? NativePromise.resolve(result).finally(end) : result;
   });
 }

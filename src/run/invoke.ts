@@ -12,9 +12,10 @@ import { doChoresIfOutermost, stack } from '../context/stack';
 import { startWaiting } from '../context/waits';
 import { isInBypassFor } from '../member/bypass';
 import type { Member } from '../member/member';
-import { resultKind, type ResultKind } from '../support/result-kinds';
+import { NativePromise } from '../support/promise';
+import { isEagerPromise, type ResultKind, resultKind } from '../support/result-kinds';
 import { settings } from '../support/settings';
-import type { Method } from '../support/values';
+import { isObject, type Method } from '../support/values';
 import { ANYTHING } from '../validity/clock';
 import type { Run } from './run';
 
@@ -57,13 +58,13 @@ export function conclude(run: Run, result: unknown, thrown: boolean, hadContext:
     if (needStorage() && !hadContext && kind === 'promise') assumeTheWorst(run);
   }
   // Nothing tells when a raw promise's work ends, so the calls in it go unseen too.
-  const isRawPromise = kind === 'value' && member.options.raw && result instanceof Promise;
+  const isRawPromise = kind === 'value' && member.options.raw && isObject(result) && isEagerPromise(result);
   if (isRawPromise && needStorage()) assumeTheWorst(run);
   run.returned(!((isAsync || run.frame.sawBypass) && isInBypassFor(member)));
   doChoresIfOutermost();
   // A thenable, such as a query builder, starts its work in `then`, and that belongs to the run too.
-  if (kind === 'promise' && !(result instanceof Promise))
-    result = within({ frame: run.frame, bypass: currentBypass() }, () => Promise.resolve(result));
+  if (kind === 'promise' && !(result instanceof NativePromise))
+    result = within({ frame: run.frame, bypass: currentBypass() }, () => NativePromise.resolve(result));
   return { run, kind, result };
 }
 

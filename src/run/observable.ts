@@ -7,6 +7,7 @@ import { isBypassed } from '../member/bypass';
 import { tagsOfResult, ttlOf } from '../member/callbacks';
 import { copyFor } from '../member/copies';
 import type { Member } from '../member/member';
+import { NativePromise } from '../support/promise';
 import {
   baseClassOf,
   type Observable,
@@ -128,7 +129,9 @@ export class ObservableAudience extends TimedAudience implements Audience {
     if (this.final) subscriber.complete();
     this.listeners.add(listener);
     // Judged a microtask later, since firstValueFrom leaves between the last value and completion.
-    subscriber.add(() => this.remove(listener) && void Promise.resolve().then(() => this.abandonIfAlone()));
+    subscriber.add(
+      () => this.remove(listener) && void NativePromise.resolve().then(() => this.abandonIfAlone()),
+    );
     if (!this.upstream && !this.final) this.connect();
     else if (Date.now() - this.startedAt >= this.run.call.member.options.softTimeout) this.offerStale();
     return listener;

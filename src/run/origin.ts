@@ -1,6 +1,7 @@
 // Where a member's values come from when no tier has them: from its method, or else from a batch.
 import type { Recipient } from '../member/address';
 import type { Member } from '../member/member';
+import { NativePromise } from '../support/promise';
 import { shared } from '../support/shared';
 import { recentFailure } from './failures';
 import { invoke } from './invoke';
@@ -19,7 +20,7 @@ export async function produce(run: Run, args: unknown[]): Promise<unknown> {
     throw failure.value;
   }
   const origin = origins.get(run.call.member);
-  if (origin) return new Promise((succeed, fail) => origin(run, args, { succeed, fail }));
+  if (origin) return new NativePromise((succeed, fail) => origin(run, args, { succeed, fail }));
   const { kind, result } = invoke(run, args);
   if (kind === 'thrown') throw result;
   return result;

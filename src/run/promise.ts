@@ -4,6 +4,7 @@ import { currentFrame } from '../context/context';
 import type { Call, Recipient } from '../member/address';
 import { copyFor, noteSharedStream, readOnceIn } from '../member/copies';
 import { withoutContext } from '../support/async-hooks';
+import { NativePromise, thenInContext } from '../support/promise';
 import { onAbort } from './abort';
 import type { Attempts } from './attempts';
 import type { Again, Audience } from './audience';
@@ -12,7 +13,7 @@ import { TimedAudience } from './timed-audience';
 
 /** The promise that all hits on an entry return. */
 export function promiseOf(value: unknown): Promise<unknown> {
-  return withoutContext(Promise.resolve(value));
+  return withoutContext(NativePromise.resolve(value));
 }
 
 /** What a joiner's promise resolves to when it must call again. Nothing else can be these objects. */
@@ -26,7 +27,7 @@ class Caller extends Ticket {
 }
 
 function promiseFor(caller: Caller): Promise<unknown> {
-  return new Promise((succeed, fail) => (caller.recipient = { succeed, fail }));
+  return new NativePromise((succeed, fail) => (caller.recipient = { succeed, fail }));
 }
 
 /**
@@ -49,8 +50,8 @@ export class PromiseAudience extends TimedAudience implements Audience {
     if (call.signals) caller.stopListening = onAbort(call.signals, (reason) => this.abort(caller, reason));
     if (!again) return promise ?? call.recipient;
     caller.watchForCycle(() => this.dismiss(caller) && caller.recipient.succeed(RUN_ALONE));
-    // A `then` runs in the context of this caller, which a new call needs: its tenant, its request, its run.
-    return promise!.then((value) =>
+    // A new call needs the context of this caller: its tenant, its request, its run.
+    return thenInContext(promise!, (value) =>
       value === CALL_AGAIN || value === RUN_ALONE ? again(call, value === RUN_ALONE) : value,
     );
   }
@@ -67,7 +68,7 @@ export class PromiseAudience extends TimedAudience implements Audience {
       this.callers.push(caller);
       this.waiting++;
     }
-    return this.alike.outcome.then(this.alike.receive);
+    return thenInContext(this.alike.outcome, this.alike.receive);
   }
 
   resultOf(value: unknown): unknown {

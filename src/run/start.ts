@@ -5,6 +5,7 @@ import { currentFrame } from '../context/context';
 import { stopAllWaits } from '../context/waits';
 import type { Call } from '../member/address';
 import { copyFor, noteSharedStream, readOnceIn } from '../member/copies';
+import { NativePromise, thenInContext } from '../support/promise';
 import { type Observable, resultKind } from '../support/result-kinds';
 import { ignore } from '../support/values';
 import { invoke, type Outcome } from './invoke';
@@ -23,7 +24,7 @@ export function handOut(call: Call, entry: Entry): unknown {
   if (once === 'stream') noteSharedStream(member);
   if (!member.options.clone && once !== 'response') return result;
   if (Object.is(result, value)) return copyFor(call, value, once);
-  return resultKind(result) === 'promise' ? Promise.resolve(copyFor(call, value, once)) : result;
+  return resultKind(result) === 'promise' ? NativePromise.resolve(copyFor(call, value, once)) : result;
 }
 
 function passOnAndClose(run: Run): void {
@@ -47,9 +48,10 @@ function finishSynchronously({ run, kind, result }: Outcome): unknown {
 
 /** Settles the run as the promise does. */
 function settleFrom(run: Run, promise: unknown): void {
-  (promise as Promise<unknown>).then(
+  void thenInContext(
+    promise as Promise<unknown>,
     (value) => run.succeed(value),
-    (error: unknown) => run.fail(error),
+    (error) => void run.fail(error),
   );
 }
 

@@ -9,8 +9,11 @@ export interface AsyncStorage<Store> {
   disable?(): void;
 }
 
+/** Runs an action in the context in which this function was made. */
+export type InContext = <Result>(action: () => Result) => Result;
+
 export interface AsyncHooks {
-  AsyncLocalStorage?: new <Store>() => AsyncStorage<Store>;
+  AsyncLocalStorage?: (new <Store>() => AsyncStorage<Store>) & { snapshot?(): InContext };
   AsyncResource?: new (type: string) => { runInAsyncScope<Result>(action: () => Result): Result };
 }
 
@@ -24,6 +27,14 @@ export function supplyAsyncHooks(hooks: AsyncHooks): void {
 export function asyncHooks(): AsyncHooks {
   found.hooks ??= globalThis.process?.getBuiltinModule?.('async_hooks') as AsyncHooks | undefined;
   return found.hooks ?? (globalThis as AsyncHooks);
+}
+
+/** Captures the values of every AsyncLocalStorage, the application's too. On Node a resource is far cheaper than `snapshot`. */
+export function captureContext(): InContext {
+  const { AsyncLocalStorage, AsyncResource } = asyncHooks();
+  if (!AsyncResource) return AsyncLocalStorage?.snapshot?.() ?? ((action) => action());
+  const resource = new AsyncResource('memokit');
+  return (action) => resource.runInAsyncScope(action);
 }
 
 /**

@@ -43,6 +43,16 @@ export function resultKind(result: unknown): ResultKind {
   }
 }
 
+/**
+ * Whether a thenable is a promise of any realm or library, whose work is under way. Any other, such as a query
+ * builder or a subclass of Promise with a `then` of its own, may not start until that is called.
+ */
+export function isEagerPromise(thenable: object): boolean {
+  const [definer, overridden] = lineage(thenable).filter((link) => Object.hasOwn(link, 'then'));
+  const Class = definer && !overridden ? own(definer, 'constructor') : undefined;
+  return isFunction(Class) && isFunction(Reflect.get(Class, 'resolve'));
+}
+
 /** The `Observable` class of the copy of rxjs that made `source`. */
 export function baseClassOf(source: Observable): ObservableClass {
   return lineage(source)

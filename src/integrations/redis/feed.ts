@@ -1,4 +1,5 @@
 import type { StoreWatcher } from '../../cluster/store';
+import { NativePromise } from '../../support/promise';
 import { splitTags } from './format';
 import { type Markers, witnessOf } from './markers';
 import { hasReached, NOWHERE, type Position, positionArguments, positionIn } from './position';
@@ -56,7 +57,7 @@ export class Feed {
   }
 
   private awaitMessages(position: Position): Promise<void> {
-    return new Promise((resolve) => {
+    return new NativePromise((resolve) => {
       const stop = (): void => {
         clearTimeout(timer);
         this.awaitingMessages.delete(check);

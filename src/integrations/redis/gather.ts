@@ -1,3 +1,5 @@
+import { NativePromise } from '../../support/promise';
+
 /** A script blocks Redis while it runs, so one takes at most this many commands. */
 const MOST_PER_SCRIPT = 1000;
 /** Values make a command large, and a script should not carry many megabytes. */
@@ -27,10 +29,10 @@ export function gathering<Command, Reply>(
     );
   };
   return (command) =>
-    new Promise((resolve, reject) => {
+    new NativePromise((resolve, reject) => {
       const count = waiting.push({ command, resolve, reject });
       size += sizeOf(command);
       if (count === MOST_PER_SCRIPT || size >= MOST_CHARACTERS) flush();
-      else if (count === 1) void Promise.resolve().then(flush);
+      else if (count === 1) void NativePromise.resolve().then(flush);
     });
 }

@@ -1,5 +1,6 @@
 import { randomInt } from 'node:crypto';
 import { detached } from '../../support/async-hooks';
+import { NativePromise } from '../../support/promise';
 import { ignore } from '../../support/values';
 import { isRefusal } from './connection';
 import type { Driver, Subscriber } from './driver';
@@ -22,7 +23,7 @@ export class Subscription {
   private readonly listeners = new Map<string, Set<(text: string) => void>>();
   private subscriber: Promise<Subscriber> | undefined;
   private retryAt = 0;
-  private ready: Promise<unknown> = Promise.resolve();
+  private ready: Promise<unknown> = NativePromise.resolve();
 
   /** On a cluster the first connection is to the master of `slot`, and each later one to that of a random slot. */
   constructor(
@@ -61,7 +62,7 @@ export class Subscription {
   }
 
   private connect(): Promise<void> {
-    return new Promise((resolve, reject) => {
+    return new NativePromise((resolve, reject) => {
       const fail = (error: unknown = new Error('the subscription was cut')): void => {
         const refused = isRefusal(error);
         if (this.subscriber === subscriber) this.cut(refused ? RETRY_AFTER_REFUSAL_MS : RETRY_MS);
