@@ -18,11 +18,19 @@ export { type CacheEvent, subscribe } from './observe/events';
 export type { CacheStats } from './observe/meter';
 export { cacheOf } from './control/cache-of';
 export { configure, type Configuration } from './control/configure';
-export type { CacheHandle } from './control/handle-types';
+export type { CacheHandle, Inspection } from './control/handle-types';
 export { type CacheDescription, describeCaches, stats } from './control/inspect';
-export { clearAllCaches, clearCaches, invalidateTags, propagated } from './control/invalidate';
-export { inTransaction, uncached, watchTransactions } from './control/transactions';
+export {
+  addTags,
+  clearAllCaches,
+  clearCaches,
+  invalidateAll,
+  invalidateTags,
+  propagated,
+} from './control/invalidate';
+export { inTransaction, uncached } from './control/transactions';
 export { verifyHits, type VerifyOptions } from './control/verify';
+export { watchTransactions } from './control/watch-transactions';
 export type { Duration } from './support/duration';
 export { MemokitError, type MemokitErrorCode } from './support/errors';
 export { type ClassOptions, registerClass } from './values/register-class';

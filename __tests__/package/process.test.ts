@@ -100,3 +100,17 @@ test.each([
     return (await total()) - start;`);
   expect(Math.abs(Math.log2(bytes / 2 ** 24))).toBeLessThan(1);
 });
+
+test('a synchronous write leaves promises untracked too', () => {
+  const body = `const find = memoize(() => 1, { tags: ['a'] });
+    require('memokit').Invalidate({ tags: ['a'] })({}, 'write', { value: find }).value();
+    await new Promise(setImmediate);
+    return Object.getOwnPropertySymbols(Promise.resolve()).length;`;
+  expect(run(body)).toBe(0);
+});
+
+test('a script with a replicaLag of an hour exits by itself', () => {
+  expect(run(`require('memokit').configure({ replicaLag: '1h' }); invalidateTags('a'); return 'done';`)).toBe(
+    'done',
+  );
+});

@@ -1,5 +1,6 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { cacheOf, clearAllCaches, clearCaches, Dedupe, Memoize, memoize } from 'memokit';
-import { backend, counter } from '../support';
+import { backend, counter, deferred, flush } from '../support';
 
 test('has, peek, set, delete, clear and size', async () => {
   class Users {
@@ -137,4 +138,24 @@ test.each([
   expect([cached(...one), cached(...other), cached(...other, null)]).toEqual([1, 2, 3]);
   cacheOf(cached).delete(...one);
   expect([cached(...other), cached(...other, null)]).toEqual([4, 3]);
+});
+
+test('a promise that is given to set keeps its own context', async () => {
+  const [users, gate] = [new AsyncLocalStorage(), deferred()];
+  const cached = memoize(async (_id) => 'ran');
+  const promise = users.run('Ada', () => gate.promise.then(() => users.getStore()));
+  cacheOf(cached).set([1], promise);
+  gate.resolve();
+  expect([await promise, await cached(1), cacheOf(cached).peek(1)]).toEqual(['Ada', 'Ada', 'Ada']);
+});
+
+test.each([
+  ['rejects', (gate) => gate.reject(new Error('down'))],
+  ['is deleted first', (gate, cache) => (cache.delete(1), gate.resolve('seeded'))],
+])('and is not kept if it %s', async (_, end) => {
+  const [cached, gate] = [memoize(async (_id) => 'ran'), deferred()];
+  cacheOf(cached).set([1], gate.promise);
+  end(gate, cacheOf(cached));
+  await flush();
+  expect(await cached(1)).toBe('ran');
 });

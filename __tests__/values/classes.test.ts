@@ -95,7 +95,6 @@ test('what cannot be registered is refused with the fix', () => {
   for (const [args, phrase] of [
     [[Secret], 'registerClass(Secret, { encode, decode })'],
     [[class Prices extends Map {}], '`encode` and `decode`'],
-    [[class Author {}], "already registered as 'Author'"],
     [[class {}], 'has no name'],
     [[Secret, { encode: String }], 'Give both'],
     [[{}], 'expected a class'],

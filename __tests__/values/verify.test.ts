@@ -101,3 +101,13 @@ test('it skips `bypass: false`, obeys `rate` and `equals`, and stops', () => {
   for (const options of [{}, { rate: 5 }])
     expect(thrownBy(() => verifyHits(options)).message).toContain('`rate`');
 });
+
+test('a check reruns the member that it checks, and nothing beneath it', async () => {
+  let runs = 0;
+  const fib = memoize((n) => (runs++, n < 2 ? n : fib(n - 1) + fib(n - 2)), { tags: ['numbers'] });
+  const inner = memoize(async () => (runs++, fib(20)));
+  const outer = memoize(async () => (runs++, await flush(), inner()));
+  await outer();
+  const runsOf = async (call) => ((runs = 0), await call(), await flush().then(flush), runs);
+  expect([await runsOf(() => fib(20)), await runsOf(outer)]).toEqual([1, 1]);
+});

@@ -1,20 +1,21 @@
 import type { Recipient } from '../member/address';
+import { onAbort } from '../run/abort';
 import { NativePromise } from '../support/promise';
 import { ignore } from '../support/values';
 import type { Wave } from './wave';
 
 class Place implements Recipient {
   constructor(
-    private readonly answers: Answers,
+    readonly caller: Answers,
     private readonly index: number,
   ) {}
 
   succeed(value: unknown): void {
-    this.answers.fill(this.index, value);
+    this.caller.fill(this.index, value);
   }
 
   fail(error: unknown): void {
-    this.answers.fail(error);
+    this.caller.fail(error);
   }
 }
 
@@ -28,6 +29,7 @@ export class Answers {
 
   constructor(
     private readonly wave: Wave,
+    private readonly signals: AbortSignal[] | undefined,
     private readonly resolve: (values: unknown[]) => void,
     private readonly reject: (error: unknown) => void,
   ) {}
@@ -58,7 +60,12 @@ export class Answers {
     if (index >= 0) this.values[index] = value;
     if (--this.missing > 0) return;
     this.finishLoading();
-    this.wave.hold(() => this.resolve(this.values));
+    // No run is left to hear the signals while the call waits for the others of its turn.
+    const stopListening = this.signals && onAbort(this.signals, this.reject);
+    this.wave.hold(() => {
+      stopListening?.();
+      this.resolve(this.values);
+    });
   }
 
   fail(error: unknown): void {

@@ -1,6 +1,7 @@
 import { answer } from '../call/look-up';
 import type { Key } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
+import { signalsIn } from '../keys/signals';
 import { addressOf, type Call, cacheFor, ownerOf, type Recipient, uncachedCall } from '../member/address';
 import type { Run } from '../run/run';
 import { secondTierOf } from '../run/second-tier';
@@ -41,7 +42,8 @@ export class Batcher {
     const ids = by ? this.distinct(self, list, rest) : list;
     const wave = this.waveFor(self, args);
     return new NativePromise((resolve, reject) => {
-      const answers = new Answers(wave, (values) => resolve(by ? values.flat() : values), reject);
+      const signals = signalsIn(rest);
+      const answers = new Answers(wave, signals, (values) => resolve(by ? values.flat() : values), reject);
       const outer = this.current;
       this.current = { key: wave.key, gathering: undefined };
       for (const id of ids) {
@@ -66,7 +68,7 @@ export class Batcher {
   private gatheringFor(key: Key, run: Run): Gathering {
     const known = this.gatherings.get(key);
     if (known) return known;
-    const gathering = new Gathering(key, this.definition, run.call.self);
+    const gathering = new Gathering(key, this.definition, run);
     this.gatherings.insert(gathering);
     const inFirstCallersContext = captureContext();
     this.whenGathered(() => this.afterStore(() => inFirstCallersContext(() => this.dispatch(gathering))));

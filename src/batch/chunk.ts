@@ -7,10 +7,13 @@ import { replaceSignals, signalsIn } from '../keys/signals';
 import { keyOf } from '../keys/tokenize';
 import { keyOfArguments, type Recipient } from '../member/address';
 import type { Member } from '../member/member';
+import { partitionChanged } from '../member/partition';
 import { onAbort } from '../run/abort';
 import type { Run } from '../run/run';
+import { isSetUpFault } from '../support/errors';
+import { NativePromise, thenInContext } from '../support/promise';
 import type { Method } from '../support/values';
-import { type Asked, byPosition, byRow, isError } from './results';
+import { byPosition, byRow, isError, type Results } from './results';
 
 export interface BatchDefinition {
   readonly member: Member;
@@ -29,9 +32,23 @@ export interface Need {
   readonly recipient: Recipient;
 }
 
+/** One id of a batch. `index` is its place in the list that the method gets. */
+interface Asked {
+  readonly key: Key;
+  readonly id: unknown;
+  readonly index: number;
+}
+
+const callerOf = ({ call }: Run): object => call.recipient?.caller ?? call;
+
 /** What tells one id from another, among calls with the same further arguments. */
 export function keyOfId(member: Member, self: unknown, id: unknown, rest: unknown[]): Key {
-  if (member.options.key) return keyOfArguments(member, self, [id, ...rest], false);
+  try {
+    if (member.options.key) return keyOfArguments(member, self, [id, ...rest], false);
+  } catch (error) {
+    // The call has reported this and is uncached, so the id itself will do.
+    if (!isSetUpFault(error)) throw error;
+  }
   return isToken(id) ? id : keyOf([id], false);
 }
 
@@ -46,15 +63,20 @@ function signalFor(signalsOfRuns: (AbortSignal[] | undefined)[]): AbortSignal {
 
 /** One call of the method. It belongs to no caller's run, so it has a frame of its own. */
 export class Chunk {
+  private readonly frame: Frame;
+  private unanswered = 0;
   private readonly ids: Asked[] = [];
   private readonly asked = new KeyMap<Asked>();
   private readonly needs: [Need, Asked][] = [];
 
+  /** The method runs in the context of the caller of `first`, and with its receiver. */
   constructor(
     private readonly definition: BatchDefinition,
-    private readonly self: unknown,
+    private readonly first: Run,
     private readonly rest: unknown[],
-  ) {}
+  ) {
+    this.frame = newFrame(definition.member.options.follow);
+  }
 
   size(): number {
     return this.ids.length;
@@ -77,28 +99,21 @@ export class Chunk {
     this.needs.push([need, asked]);
   }
 
-  async load(): Promise<void> {
-    const frame = newFrame(true);
-    let values: unknown[] | undefined;
-    let failure: unknown;
-    try {
-      values = this.dealOut(await this.callMethod(frame));
-    } catch (error) {
-      failure = error;
-    }
-    stopAllWaits(frame);
-    for (const [{ run, recipient }, { index }] of this.needs) {
-      // Which id an inner call was made for cannot be known, so each takes on all.
-      frame.passTo(run.frame);
-      run.frame.backdate(frame.sharedSince);
-      if (!values) recipient.fail(failure);
-      else if (isError(values[index])) recipient.fail(values[index]);
-      else recipient.succeed(values[index]);
-    }
-    frame.close();
+  load(): void {
+    const joint = this.ids.length > 1 ? { ids: this.ids.length } : undefined;
+    for (const [{ run }] of this.needs) run.joint = joint;
+    this.unanswered = this.needs.length;
+    void thenInContext(
+      this.callMethod(),
+      (results) => this.dealOut(results),
+      (error) => this.needs.forEach(([need]) => this.answer(need, error, true)),
+    );
   }
 
-  private callMethod(frame: Frame): Promise<unknown> {
+  private callMethod(): Promise<Results> {
+    const { frame } = this;
+    const { member, method, by } = this.definition;
+    const { self } = this.first.call;
     const signalsOfRuns = this.needs.map(([{ run }]) => {
       const args = run.begin(run.call.args);
       return run.call.signals && signalsIn(args);
@@ -106,16 +121,46 @@ export class Chunk {
     frame.onFirstWait = () => this.needs.forEach(([{ run }]) => startWaiting(run.frame, frame));
     const rest = signalsIn(this.rest) ? replaceSignals(this.rest, signalFor(signalsOfRuns)) : this.rest;
     const ids = this.ids.map(({ id }) => id);
+    const ask = async (list: unknown[]): Promise<unknown> => method.call(self, list, ...rest);
+    const indexOf = (id: unknown): number | undefined =>
+      this.asked.get(keyOfId(member, self, id, this.rest))?.index;
     needStorage();
-    return within({ frame, bypass: currentBypass() }, async () =>
-      this.definition.method.call(this.self, ids, ...rest),
+    return within({ frame, bypass: currentBypass() }, () =>
+      by ? byRow(member.meter, ask, ids, by, indexOf) : byPosition(member.meter, ask, ids),
     );
   }
 
-  private dealOut(result: unknown): unknown[] {
-    const { member, by } = this.definition;
-    const { name } = member.meter;
-    if (!by) return byPosition(name, result, this.ids.length);
-    return byRow(name, result, this.ids, this.asked, (id) => keyOfId(member, this.self, id, this.rest), by);
+  /** An id whose place holds a promise is answered when that settles, so a slow one holds up no other. */
+  private dealOut({ places, stray }: Results): void {
+    const { meter } = this.definition.member;
+    // If no caller is rejected, nothing else would tell why the member keeps nothing.
+    if (stray && !places.includes(stray))
+      meter.reportOnce(stray.code, stray.message.slice(`${meter.name}: `.length), stray.cause, 'stray row');
+    for (const [need, { index }] of this.needs) {
+      const place = places[index];
+      need.run.joint = undefined;
+      if (stray && place !== stray) need.run.learn(undefined);
+      if (place instanceof NativePromise) {
+        void thenInContext(
+          place,
+          (value) => this.answer(need, value, isError(value)),
+          (error) => this.answer(need, error, true),
+        );
+      } else this.answer(need, place, isError(place));
+    }
+  }
+
+  private answer({ run, recipient }: Need, outcome: unknown, isFailure: boolean): void {
+    const { frame, first } = this;
+    // Which id an inner call was made for cannot be known, so each takes on all.
+    run.frame.takeOver(frame);
+    if (--this.unanswered === 0) {
+      stopAllWaits(frame);
+      frame.close();
+    }
+    if (!run.holdsPartition() && callerOf(run) !== callerOf(first))
+      recipient.fail(partitionChanged(run.call.member));
+    else if (isFailure) recipient.fail(outcome);
+    else recipient.succeed(outcome);
   }
 }

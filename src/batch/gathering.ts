@@ -2,6 +2,8 @@ import type { Key } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
 import type { Recipient } from '../member/address';
 import { preserveArguments } from '../member/arguments';
+import { partitionChanged } from '../member/partition';
+import { type JointFailure, lastFailure } from '../run/failures';
 import type { Run } from '../run/run';
 import { isObject } from '../support/values';
 import { type BatchDefinition, Chunk, keyOfId, type Need } from './chunk';
@@ -15,10 +17,11 @@ interface Gathered extends Need {
 export class Gathering {
   private readonly needs: Gathered[] = [];
 
+  /** It is dispatched in the context of the call that started `first`. */
   constructor(
     readonly key: Key,
     private readonly definition: BatchDefinition,
-    private readonly self: unknown,
+    private readonly first: Run,
   ) {}
 
   add(run: Run, args: unknown[], recipient: Recipient): void {
@@ -28,9 +31,10 @@ export class Gathering {
 
   dispatch(): void {
     const { member, maxBatch } = this.definition;
-    const needs = this.needs.filter(({ run }) => !run.hasEnded());
+    const waiting = this.needs.filter((need) => !need.run.hasEnded() && mayStart(need));
+    const needs = member.options.retryAfter ? withoutRepeatedFailures(waiting) : waiting;
     const rest = settleArguments(needs);
-    const newChunk = (): Chunk => new Chunk(this.definition, this.self, rest);
+    const newChunk = (): Chunk => new Chunk(this.definition, this.first, rest);
     let chunk = newChunk();
     const chunks = [chunk];
     // An id can be needed twice, when it was invalidated while it was being gathered.
@@ -38,7 +42,7 @@ export class Gathering {
     for (const need of needs) {
       let key: Key;
       try {
-        key = keyOfId(member, this.self, need.args[0], rest);
+        key = keyOfId(member, this.first.call.self, need.args[0], rest);
       } catch (error) {
         need.recipient.fail(error);
         continue;
@@ -50,8 +54,34 @@ export class Gathering {
       }
       (earlier ?? chunk).add(key, need);
     }
-    for (const each of chunks) if (each.size()) void each.load();
+    for (const each of chunks) if (each.size()) each.load();
   }
+}
+
+/** Rejects an id if the method would now run under another partition than the one that it was asked for in. */
+function mayStart({ run, recipient }: Need): boolean {
+  if (run.holdsPartition()) return true;
+  recipient.fail(partitionChanged(run.call.member));
+  return false;
+}
+
+/**
+ * One bad id can fail a whole batch, so `retryAfter` holds that failure against none of its ids alone.
+ * Only when they all come together again do they get the same error at once.
+ */
+function withoutRepeatedFailures(needs: Gathered[]): Gathered[] {
+  const failures = needs.map(({ run }) => (run.purpose === 'refresh' ? undefined : lastFailure(run.call)));
+  const counts = new Map<unknown, number>();
+  for (const failure of failures) counts.set(failure?.result, (counts.get(failure?.result) ?? 0) + 1);
+  return needs.filter(({ run, recipient }, i) => {
+    const failure = failures[i];
+    const joint = failure?.result as JointFailure | undefined;
+    if (!failure || !joint || counts.get(joint)! < joint.ids) return true;
+    run.joint = joint;
+    run.frame.takeOn(failure.life!.basis);
+    recipient.fail(failure.value);
+    return false;
+  });
 }
 
 /** Undoes what callers have done to their arguments since they called, and returns the further arguments of all. */

@@ -4,7 +4,8 @@ import { currentBypass } from '../context/context';
 import { identityOf } from '../keys/identity';
 import { type Key, tokensOf } from '../keys/key';
 import { keyOf } from '../keys/tokenize';
-import { type Call, currentPartition, ownerOf } from '../member/address';
+import { type Call, ownerOf } from '../member/address';
+import { currentPartition } from '../member/partition';
 
 /** Undefined for a call that has no cache to share, or whose key cannot be made. It merges with no other. */
 export function groupOf(

@@ -1,15 +1,10 @@
-// Deals out what a batch method returned among the ids that it was asked for.
-import type { Key } from '../keys/key';
-import type { KeyMap } from '../keys/key-map';
+// Calls a batch method, and deals out what it returns among the ids that it was asked for.
+import { firstDifference } from '../keys/key';
+import type { Meter } from '../observe/meter';
 import { MemokitError, typeOf } from '../support/errors';
-import type { Method } from '../support/values';
-
-/** One id of a batch. `index` is its place in the list that the method gets. */
-export interface Asked {
-  readonly key: Key;
-  readonly id: unknown;
-  readonly index: number;
-}
+import { NativePromise, thenInContext } from '../support/promise';
+import { resultKind } from '../support/result-kinds';
+import { ignore, type Method } from '../support/values';
 
 export function batchError(name: string, problem: string, cause?: unknown): MemokitError {
   return new MemokitError('MEMOKIT_BATCH', `${name}: ${problem}`, cause);
@@ -23,47 +18,128 @@ export function isError(value: unknown): boolean {
   );
 }
 
+/** Each thenable in the list becomes a native promise. A list may yet be refused, so no rejection counts as unhandled. */
 function listIn(name: string, result: unknown): unknown[] {
-  if (Array.isArray(result)) return result;
-  throw batchError(name, `the method must return an array, but returned something else (${typeOf(result)}).`);
+  if (!Array.isArray(result))
+    throw batchError(
+      name,
+      `the method must return an array, but returned something else (${typeOf(result)}).`,
+    );
+  return Array.from(result, (item) => {
+    if (resultKind(item) !== 'promise') return item;
+    const promise = NativePromise.resolve(item);
+    promise.then(undefined, ignore);
+    return promise;
+  });
 }
 
-export function byPosition(name: string, result: unknown, count: number): unknown[] {
-  const values = listIn(name, result);
-  if (values.length === count) return values;
-  throw batchError(
-    name,
-    `the method was asked for ${count} ids and returned ${values.length} results. Return one for each id, in order, ` +
-      'or say which id a row has with `by: (row) => row.id`.',
+/** Calls the method with a list that is its own to change. */
+export type Ask = (ids: unknown[]) => Promise<unknown>;
+
+/** The answer to a batch. */
+export interface Results {
+  /** For each id its value, an `Error`, or a promise of either. */
+  readonly places: unknown[];
+  /** Set if there were rows of no id that was asked for. Any id's rows may then be incomplete. */
+  readonly stray?: MemokitError | undefined;
+}
+
+function wasReordered(list: unknown[], ids: unknown[]): boolean {
+  if (list.length !== ids.length || firstDifference(list, ids) === undefined) return false;
+  const asked = new Set(ids);
+  return list.every((id) => asked.has(id));
+}
+
+const REPEATS_BEFORE_REPORT = 100;
+
+const repeatsOf = new WeakMap<Meter, number>();
+
+/** The answers are right, so this is worth a report only once its cost has added up. */
+function countRepeats(meter: Meter, calls: number): void {
+  const repeats = (repeatsOf.get(meter) ?? 0) + calls;
+  repeatsOf.set(meter, repeats);
+  if (repeats < REPEATS_BEFORE_REPORT) return;
+  meter.reportOnce(
+    'MEMOKIT_BATCH',
+    'the method reorders its list of ids, so it has to be called again to tell which result is whose. ' +
+      'Sort a copy and return results in the order of the list, or add `by: (row) => row.id`.',
   );
 }
 
-/** The rows of each id. */
-export function byRow(
-  name: string,
-  result: unknown,
-  ids: Asked[],
-  asked: KeyMap<Asked>,
-  keyOfRow: Method,
-  by: Method,
-): unknown[][] {
-  const rows = ids.map((): unknown[] => []);
-  for (const row of listIn(name, result)) {
-    let id: unknown;
-    let owner: Asked | undefined;
-    try {
-      owner = asked.get(keyOfRow((id = by(row))) as Key);
-    } catch (error) {
-      throw batchError(name, '`by` threw for a row; see the cause. It must give the id of every row.', error);
-    }
-    if (!owner) {
+/**
+ * If the method has reordered its list, its results may be in the old order or in the new one. So it is asked
+ * again in the new order, where the two agree, and if it reorders that too, for one id at a time.
+ */
+function placesFor(meter: Meter, ask: Ask, ids: unknown[], isRepeat: boolean): Promise<unknown[]> {
+  const list = [...ids];
+  return thenInContext(ask(list), (result) => {
+    const places = listIn(meter.name, result);
+    if (places.length !== ids.length) {
       throw batchError(
-        name,
-        `the method returned a row whose id was not asked for. \`by\` gave ${typeOf(id)}, and the ids are ` +
-          `${typeOf(ids[0].id)}. Convert one to the other's type, or leave such rows out.`,
+        meter.name,
+        `the method was asked for ${ids.length} ids and returned ${places.length} results. Return one for each id, in order, ` +
+          'or say which id a row has with `by: (row) => row.id`.',
       );
     }
-    rows[owner.index].push(row);
-  }
-  return rows;
+    if (!wasReordered(list, ids)) return places;
+    const positions = new Map(list.map((id, position) => [id, position]));
+    const goesOneByOne = isRepeat || positions.size < ids.length;
+    countRepeats(meter, goesOneByOne ? ids.length : 1);
+    if (goesOneByOne) {
+      const alone = (id: unknown): unknown =>
+        thenInContext(placesFor(meter, ask, [id], true), ([place]) => place);
+      return listIn(meter.name, ids.map(alone));
+    }
+    return thenInContext(placesFor(meter, ask, list, true), (sorted) =>
+      ids.map((id) => sorted[positions.get(id)!]),
+    );
+  });
+}
+
+export function byPosition(meter: Meter, ask: Ask, ids: unknown[]): Promise<Results> {
+  return thenInContext(placesFor(meter, ask, ids, false), (places) => ({ places }));
+}
+
+/** `indexOf` finds the id that `by` gave among those that were asked for. */
+export function byRow(
+  { name }: Meter,
+  ask: Ask,
+  ids: unknown[],
+  by: Method,
+  indexOf: (id: unknown) => number | undefined,
+): Promise<Results> {
+  const dealOut = (rows: unknown[]): Results => {
+    const rowsOfIds = ids.map((): unknown[] => []);
+    let stray: MemokitError | undefined;
+    for (const row of rows) {
+      try {
+        const id = by(row);
+        const index = indexOf(id);
+        if (index !== undefined) rowsOfIds[index].push(row);
+        else stray ??= batchError(name, strayRow(id, ids[0]));
+      } catch (error) {
+        stray ??= batchError(
+          name,
+          '`by` threw for a row; see the cause. It must give the id of every row.',
+          error,
+        );
+      }
+    }
+    // A stray row may be that of an id which seems to have none.
+    return { places: rowsOfIds.map((own) => (stray && own.length === 0 ? stray : own)), stray };
+  };
+  return thenInContext(ask([...ids]), (result) => {
+    const rows = listIn(name, result);
+    return rows.some((row) => row instanceof NativePromise)
+      ? thenInContext(NativePromise.all(rows), dealOut)
+      : dealOut(rows);
+  });
+}
+
+function strayRow(id: unknown, asked: unknown): string {
+  return (
+    `the method returned a row whose id was not asked for. \`by\` gave ${typeOf(id)}, and the ids are ${typeOf(asked)}. ` +
+    'If an id can be written in two ways, give both one `key`, as in `key: (id) => String(id).toLowerCase()`. ' +
+    'Otherwise leave such rows out.'
+  );
 }

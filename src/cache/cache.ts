@@ -6,7 +6,7 @@ import type { Meter } from '../observe/meter';
 import type { Basis } from '../validity/basis';
 import { type Holder, keepChecking } from '../validity/invalidate';
 import { noteDeletion } from './deletions';
-import { type Disposal, type Entry, type Life, QueuedEntry } from './entry';
+import { type Disposal, type Entry, type Life, QueuedEntry, stamp } from './entry';
 import { Eviction } from './eviction';
 import type { MissNote, Pending, Shelf } from './shelf';
 import { SweepPlan } from './sweep-plan';
@@ -80,8 +80,9 @@ export class Cache extends KeyMap<QueuedEntry> implements Shelf, Holder {
       entry.value = value;
       entry.result = result;
       entry.life = life;
-    }
-    this.add(entry ?? new QueuedEntry(key, value, result, life));
+    } else entry = new QueuedEntry(key, value, result, life);
+    entry.stamp = stamp();
+    this.add(entry);
     if (this.isSweepDue()) this.sweep(Date.now());
     this.afterChange();
   }

@@ -1,5 +1,6 @@
 import type { Key } from '../keys/key';
 import type { MissReason } from '../observe/meter';
+import { shared } from '../support/shared';
 import type { Basis } from '../validity/basis';
 import { type Watch, watchHolds } from '../validity/watch';
 
@@ -95,7 +96,14 @@ export interface Entry {
   /** What a hit returns: the value, a promise of it, or an Observable that replays. */
   readonly result: unknown;
   readonly life: Life | undefined;
+  /** When it was stored, as `stamp` gives that. A getter's bare value has no place for it. */
+  readonly stamp?: number;
 }
+
+const EPOCH = shared('epoch', Date.now());
+
+/** The time as a small integer, which V8 keeps in the field itself, where it would box a date. */
+export const stamp = (): number => Date.now() - EPOCH;
 
 /** An entry with its place in the order of eviction. A full cache reuses the one that it evicts. */
 export class QueuedEntry implements Entry {
@@ -103,6 +111,7 @@ export class QueuedEntry implements Entry {
   uses = 0;
   /** When it left eviction's window; undefined while it is in there. */
   leftAt: number | undefined = undefined;
+  stamp = 0;
   older: QueuedEntry = this;
   newer: QueuedEntry = this;
 

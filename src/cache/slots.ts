@@ -3,7 +3,7 @@ import { InstanceMap } from '../support/instance-map';
 import type { Basis } from '../validity/basis';
 import { keepChecking } from '../validity/invalidate';
 import { noteDeletion } from './deletions';
-import type { Entry, Life } from './entry';
+import { type Entry, type Life, stamp } from './entry';
 import type { MissNote, Pending, Shelf } from './shelf';
 
 /** Slots file by instance. No token is an object, so an instance can travel in a key's place. */
@@ -47,7 +47,7 @@ export class Slots implements Shelf {
   store(key: Key, value: unknown, result: unknown, life: Life | undefined): void {
     this.discard(key);
     if (life === undefined && value === result && value !== undefined) this.values.add(ownerIn(key), value);
-    else this.entries.add(ownerIn(key), { value, result, life });
+    else this.entries.add(ownerIn(key), { value, result, life, stamp: stamp() });
     this.keepChecking(life?.basis);
   }
 

@@ -1,5 +1,6 @@
 // Decides whether a call may share a run that is in progress.
-import { type Call, isPartitioned } from '../member/address';
+import type { Call } from '../member/address';
+import { isPartitioned } from '../member/partition';
 import type { Run } from '../run/run';
 import { settings } from '../support/settings';
 import { clock } from '../validity/clock';
@@ -10,7 +11,7 @@ const SLOW_RUN_MS = 30_000;
 function mayProveUnsuitable(run: Run): boolean {
   const { member } = run.call;
   if (settings.partition && !isPartitioned(member)) return true;
-  const learnsTagsLater = member.options.resultTags ?? run.frame.inner?.size;
+  const learnsTagsLater = member.options.resultTags ?? (run.frame.inner?.size || run.frame.addsTags);
   return member.memoizes && run.since < clock.invalidatedAt && !!learnsTagsLater;
 }
 

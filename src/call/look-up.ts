@@ -1,9 +1,12 @@
 // The pipeline of a call: a fresh value, a stale one, a share in a run, or a new run.
 import type { Entry } from '../cache/entry';
+import { isBypassing } from '../context/bypass';
 import { currentFrame } from '../context/context';
-import { addressOf, type Call, uncachedCall } from '../member/address';
+import { addressOf, type Call, uncachedCall, withoutAddress } from '../member/address';
 import { isBypassed, isInBypassFor } from '../member/bypass';
 import type { Member } from '../member/member';
+import { hasPartitionChanged, partitionChanged } from '../member/partition';
+import { noteUse } from '../observe/versions';
 import { Attempts } from '../run/attempts';
 import { recentFailure } from '../run/failures';
 import { invoke } from '../run/invoke';
@@ -14,8 +17,9 @@ import { readsMemory, secondTierOf } from '../run/second-tier';
 import { failAgain, finish, handOut, startInBackground, startWith } from '../run/start';
 import { NativePromise } from '../support/promise';
 import { settings } from '../support/settings';
-import { checkEverHits, isMappedOver } from './diagnose';
+import { checkEverCached, diagnoseMiss, isMappedOver } from './diagnose';
 import { isYoung, runToJoin, seemsStuck } from './join';
+import { isClearedByWrite, meetsTagOfWrite } from './writes';
 
 /** Starts a run that has a loader, and returns its answer. Any other is returned itself, for `complete`. */
 export function launch(run: Run, seize = run.purpose === 'refresh'): unknown {
@@ -78,7 +82,15 @@ function share(run: Run, call: Call): unknown {
 function bypass(call: Call): unknown {
   const outer = currentFrame();
   if (outer) outer.sawBypass = true;
+  checkEverCached(call.member, 'transaction');
   return launch(new Run(uncachedCall(call)));
+}
+
+/** Clearing a member does not pass outward as a tag does, so whatever is built on this run is marked as outdated. */
+function bypassClearedMember(call: Call): unknown {
+  const run = new Run(uncachedCall(call));
+  run.learn(undefined);
+  return launch(run);
 }
 
 /** Returns what the call returns, or else the run that `complete` has to start. */
@@ -87,7 +99,12 @@ export function answer(call: Call): unknown {
   const aborted = call.signals?.find((signal) => signal.aborted);
   if (aborted && member.kind === 'promise') return NativePromise.reject(aborted.reason);
   if (isBypassed(member)) return bypass(call);
+  if (!shelf && member.options.scope === 'request') checkEverCached(member, 'request');
   if (aborted || !shelf) return launch(new Run(uncachedCall(call)));
+  if (isBypassing()) {
+    if (isClearedByWrite(call)) return bypassClearedMember(call);
+    if (meetsTagOfWrite(call)) return launch(new Run(uncachedCall(call)));
+  }
 
   const grace = member.kind === 'value' ? 0 : member.options.staleWhileRevalidate;
   const entry = member.memoizes && readsMemory(member) ? shelf.find(key, grace, call) : undefined;
@@ -96,7 +113,8 @@ export function answer(call: Call): unknown {
 
   const run = runToJoin(call);
   if (run) return share(run, call);
-  checkEverHits(call);
+  noteUse();
+  diagnoseMiss(call);
   return launch(new Run(call));
 }
 
@@ -106,19 +124,12 @@ export function answer(call: Call): unknown {
  */
 export function lookUp(member: Member, self: unknown, ...args: unknown[]): unknown {
   if (!settings.enabled && member.memoizes) return member.method.apply(self, args);
-  if (!isMappedOver(member, args)) return answer(addressOf(member, self, args));
-  return answer({
-    member,
-    self,
-    args,
-    signals: undefined,
-    shelf: undefined,
-    key: undefined,
-    missReason: 'bypassed',
-  });
+  const isUncached = isBypassed(member) || isMappedOver(member, args);
+  return answer((isUncached ? withoutAddress : addressOf)(member, self, args));
 }
 
 export function callAgain(call: Call, alone: boolean): unknown {
+  if (hasPartitionChanged(call)) throw partitionChanged(call.member);
   return complete(
     alone
       ? answer({ ...uncachedCall(call), recipient: undefined })

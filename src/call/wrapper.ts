@@ -111,7 +111,7 @@ function getting(member: Member, slots: Slots): Method {
   }
   return function (this: unknown): unknown {
     const value = values.current.get(this as object);
-    if (value === undefined || !settings.shortcuts) return read(this);
+    if (value === undefined || !settings.shortcuts || isBypassing()) return read(this);
     meter.hits++;
     return value;
   };

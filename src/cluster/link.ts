@@ -1,4 +1,5 @@
 import type { Meter } from '../observe/meter';
+import { hear } from '../run/invalidations';
 import { detached } from '../support/async-hooks';
 import { MemokitError } from '../support/errors';
 import { NativePromise } from '../support/promise';
@@ -54,7 +55,7 @@ export class Link {
     this.commands = new Watchdog(store);
     this.syncs = new Watchdog(store);
     store.watch({
-      invalidated: invalidateHere,
+      invalidated: hear,
       lost: () => this.closed || this.dropMemory(),
       closing: () => owner.closing(),
       relay: (tags) => owner.relay!(tags),

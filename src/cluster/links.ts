@@ -1,9 +1,9 @@
 import { Meter } from '../observe/meter';
+import { hear, repeatsToHandOver } from '../run/invalidations';
 import { detached } from '../support/async-hooks';
 import { NativePromise } from '../support/promise';
 import { later } from '../support/timer';
-import { EVERYTHING } from '../validity/clock';
-import { invalidateHere } from '../validity/invalidate';
+import { EVERY_MEMBER, EVERYTHING } from '../validity/clock';
 import { ignore } from '../support/values';
 import { isOwnTag } from './address';
 import { Link, type LinkOwner } from './link';
@@ -66,11 +66,14 @@ export class Links implements LinkOwner {
   publish(tags: readonly string[], links = this.all): void {
     if (tags.length) void this.ready();
     for (const link of links) link.publish(tags);
-    if (this.shards.length) this.secondRound.add(tags.filter((tag) => tag === EVERYTHING || !isOwnTag(tag)));
+    if (this.shards.length)
+      this.secondRound.add(
+        tags.filter((tag) => tag === EVERYTHING || tag === EVERY_MEMBER || !isOwnTag(tag)),
+      );
   }
 
   relay(tags: readonly string[]): Promise<void> {
-    invalidateHere(tags);
+    hear(tags);
     this.publish(tags, this.shards);
     return this.propagated();
   }
@@ -91,6 +94,7 @@ export class Links implements LinkOwner {
   }
 
   private async close(): Promise<void> {
+    this.publish(repeatsToHandOver());
     await NativePromise.all(this.all.map((link) => link.flush()));
     this.secondRound.release();
     await this.secondRound.pending();

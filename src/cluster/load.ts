@@ -1,9 +1,11 @@
 import { type Entry, Life } from '../cache/entry';
 import { preserveArguments } from '../member/arguments';
+import { copyToKeep } from '../member/copies';
+import { partitionChanged } from '../member/partition';
 import type { Loader } from '../run/loader';
 import { produce } from '../run/origin';
 import { Run } from '../run/run';
-import { startWith } from '../run/start';
+import { failFromMethod, startWith } from '../run/start';
 import { settings } from '../support/settings';
 import { Basis } from '../validity/basis';
 import { clock } from '../validity/clock';
@@ -116,6 +118,7 @@ export class Load implements Loader {
       this.lease = this.leaseIn(found);
       if (run.hasEnded()) return this.end();
       const copy = this.open(found, askedAt);
+      if (copy && run.isBeingWritten(new Basis(copy.tags, clock.now))) return this.computeForWrite(copy);
       if (copy && run.purpose !== 'refresh' && isWithin(copy, 0)) return this.serve(copy, 'hit');
       if (entry && !this.lease && entry.age < Math.min(entry.ttl, maxAge)) {
         // It is fresh to the store, but of no use to today's code. Asking for a younger one yields the lease.
@@ -200,17 +203,32 @@ export class Load implements Loader {
     this.run.succeed(value, { ttl, storedAt, guard: this.guard });
   }
 
+  /** The call is inside a write that is going to invalidate the stored entry. With its tags, the result stays private. */
+  private computeForWrite({ tags }: Copy): Promise<void> {
+    this.lease?.release();
+    this.lease = undefined;
+    this.run.learn(tags);
+    return this.compute();
+  }
+
   /** Without a lease the result is not written: the store is away, or cannot hold it. */
   private async compute(): Promise<void> {
     const { run, lease, link, address } = this;
     if (run.hasEnded()) return;
+    if (!run.holdsPartition()) throw partitionChanged(run.call.member);
     const args = this.fittingArguments();
     this.isMisfiled = !args;
     if (!lease) this.vouchedFor = this.callers;
     lease?.keepRenewing();
-    const value = await produce(run, args ?? run.call.args);
+    let value: unknown;
+    try {
+      value = await produce(run, args ?? run.call.args);
+    } catch (error) {
+      return void failFromMethod(run, error);
+    }
     if (run.hasEnded()) return;
     const { ttl } = run.judge(value);
+    const kept = copyToKeep(run.call, value);
     const storedAt = Date.now();
     let sentFor = 0;
     const result = { value, ttl, knownTags: this.knownTags, onSend: () => (sentFor = this.callers) };
@@ -220,7 +238,7 @@ export class Load implements Loader {
     if (run.purpose === 'refresh')
       this.links.publish([outcome === 'written' ? copyTag(address.id) : address.ownTags[0]]);
     const mayKeep = outcome === 'away' ? link.worksOffline() : outcome !== 'refused' && this.lastRead.mayKeep;
-    this.settle(value, mayKeep && run.call.member.options.local ? ttl : 0, storedAt);
+    this.settle(kept, mayKeep && run.call.member.options.local ? ttl : 0, storedAt);
   }
 
   /** In a run that is filed nowhere, so that later calls read the stale entry and do not wait for it. */

@@ -1,6 +1,6 @@
 import { detached } from '../support/async-hooks';
 import { NativePromise } from '../support/promise';
-import { EVERYTHING } from '../validity/clock';
+import { EVERY_MEMBER, EVERYTHING } from '../validity/clock';
 
 const MOST_HELD = 10_000;
 
@@ -35,7 +35,8 @@ export class Outbox {
   add(tags: Iterable<string>): void {
     for (const tag of tags) this.unsent.add(tag);
     if (!this.isHolding) this.planBatch();
-    else if (this.unsent.size > MOST_HELD) this.unsent = new Set([EVERYTHING]);
+    else if (this.unsent.size > MOST_HELD)
+      this.unsent = new Set(this.unsent.has(EVERY_MEMBER) ? [EVERYTHING, EVERY_MEMBER] : [EVERYTHING]);
   }
 
   hold(): void {

@@ -47,7 +47,9 @@ export class Tier implements SecondTier {
     const { ttl } = run.judge(value);
     const basis = run.frame.basis();
     const entry =
-      ttl > 0 && basis?.isCurrent() !== false ? pack(this.store, run.call, value, ttl) : undefined;
+      ttl > 0 && basis?.isCurrent() !== false && !run.privacy()
+        ? pack(this.store, run.call, value, ttl)
+        : undefined;
     if (entry) {
       const tags = [...(basis ? tagsOf(basis) : []), ...entry.tags, ...ownTags, ...impliedTags];
       const put = this.write(link, id, new Basis(tags, run.since), entry).finally(() => {
@@ -59,11 +61,12 @@ export class Tier implements SecondTier {
     return { ttl: mayKeep ? ttl : 0, guard: new Claim(link, address, run.since) };
   }
 
-  delete(cache: Cache, key: Key | undefined, isWhole: boolean): void {
+  delete(cache: Cache, key: Key | undefined, isWhole: boolean): readonly string[] {
     const named = cache as NamedCache;
     const tags = isWhole ? [cacheTag(named)] : tagsToDelete(this.store, named, key);
     invalidateHere(tags);
     this.publish(tags);
+    return tags;
   }
 
   publish(tags: readonly string[]): void {

@@ -3,7 +3,7 @@ import type { Member } from '../member/member';
 import { isKeepable } from '../run/keep';
 import type { Run } from '../run/run';
 import { tagsOf } from '../validity/census';
-import { ANYTHING, EVERYTHING } from '../validity/clock';
+import { ANYTHING, clock, EVERYTHING } from '../validity/clock';
 import { invalidateHere } from '../validity/invalidate';
 import type { Address } from './address';
 import { Claim } from './claim';
@@ -32,6 +32,7 @@ export function hadUnstorableValue(member: Member): boolean {
 /**
  * Undefined if the value may not be written. The store's fence covers invalidations after the lease. One from
  * before it may not have reached the memory that the value was built from, so that has to be heard first.
+ * A hit on an untagged member leaves no trace in the run, and `invalidateAll` reaches those too, so every run waits.
  */
 async function tagsToWrite(
   link: Link,
@@ -40,12 +41,10 @@ async function tagsToWrite(
   lease: Lease,
 ): Promise<string[] | undefined> {
   const { frame, call, since } = run;
-  if (frame.inheritedSince !== Infinity) {
-    if (!(await lease.isCaughtUp())) return undefined;
-    if (frame.inheritedSince < link.hearingSince) invalidateHere([EVERYTHING]);
-  }
+  if (!(await lease.isCaughtUp()) || clock.clearedAt > since) return undefined;
+  if (frame.inheritedSince < link.hearingSince) invalidateHere([EVERYTHING]);
   const basis = frame.basis();
-  if (run.hasEnded() || run.isPrivate() || !isKeepable(call.member, basis)) return undefined;
+  if (run.hasEnded() || run.privacy() || !isKeepable(call.member, basis)) return undefined;
   if (frame.sharedSince < since && new Claim(link, address, frame.sharedSince).isVoid()) return undefined;
   const tags = basis ? tagsOf(basis) : [];
   return tags.includes(ANYTHING) ? undefined : tags;

@@ -1,37 +1,56 @@
-// Opens and ends bypasses: transactions, and calls of `uncached`.
+// Opens and ends bypasses: transactions, calls of `uncached`, and the methods that have `@Invalidate`.
 import { shared } from '../support/shared';
-import { type Bypass, currentBypass, currentFrame, within } from './context';
+import { type Bypass, currentBypass, currentFrame, within, type WriteTarget } from './context';
 
 const bypasses = shared('bypasses', { open: 0 });
 
-/** While no bypass is open anywhere, this does not read the context. */
+/** The innermost bypass that the caller is inside. While none is open anywhere, this does not read the context. */
+export function enclosingBypass(): Bypass | undefined {
+  return bypasses.open === 0 ? undefined : currentBypass();
+}
+
 export function isBypassing(): boolean {
-  return bypasses.open !== 0 && currentBypass() !== undefined;
+  return enclosingBypass() !== undefined;
+}
+
+/** Those of `innermost` and the bypasses around it that are still open. */
+export function openAround(innermost: Bypass | undefined): Bypass[] {
+  const open = [];
+  for (let bypass = innermost; bypass; bypass = bypass.enclosing) if (bypass.open) open.push(bypass);
+  return open;
+}
+
+/** Whether the caller is inside a transaction or `uncached`. */
+export function isBypassingAll(): boolean {
+  return isBypassing() && openAround(enclosingBypass()).some(({ target }) => !target);
 }
 
 /** The open transactions that the caller is inside, innermost first. */
 export function enclosingTransactions(): NonNullable<Bypass['repeats']>[] {
-  const transactions = [];
-  for (let bypass = bypasses.open ? currentBypass() : undefined; bypass; bypass = bypass.enclosing)
-    if (bypass.open && bypass.repeats) transactions.push(bypass.repeats);
-  return transactions;
+  return isBypassing() ? openAround(enclosingBypass()).flatMap(({ repeats }) => repeats ?? []) : [];
 }
 
 export function isInTransaction(): boolean {
   return isBypassing() && enclosingTransactions().length > 0;
 }
 
-export function openBypass(isTransaction: boolean): Bypass {
+export function openBypass(kind: 'transaction' | 'uncached' | WriteTarget): Bypass {
   bypasses.open++;
-  const repeats = isTransaction ? { tags: new Set<string>(), actions: [] } : undefined;
-  return { open: true, enclosing: currentBypass(), repeats };
+  return {
+    open: true,
+    enclosing: currentBypass(),
+    target: typeof kind === 'object' ? kind : undefined,
+    repeats: kind === 'transaction' ? { tags: new Set(), actions: [] } : undefined,
+  };
 }
 
 export function insideBypass<Result>(bypass: Bypass, action: () => Result): Result {
   return within({ frame: currentFrame(), bypass }, action);
 }
 
+/** Timers and sockets can hold a bypass long after its end, so it lets go of its target. */
 export function endBypass(bypass: Bypass): void {
   if (bypass.open) bypasses.open--;
   bypass.open = false;
+  bypass.target = undefined;
 }

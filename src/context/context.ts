@@ -3,13 +3,25 @@ import { asyncHooks, type AsyncStorage } from '../support/async-hooks';
 import { settings } from '../support/settings';
 import { shared } from '../support/shared';
 import { ignore } from '../support/values';
+import type { Basis } from '../validity/basis';
+import { clock } from '../validity/clock';
 import { Frame } from './frame';
 import { afterOutermost, stack } from './stack';
 
-/** A transaction, or a call of `uncached`: a stretch of work in which caches are left alone. */
+/** What a write is going to invalidate. */
+export interface WriteTarget {
+  /** Whether a value that is built from `basis` is. */
+  reaches(basis: Basis): boolean;
+  /** Whether the whole cache is that a member uses for `self`. */
+  includes(member: object, self: unknown): boolean;
+}
+
+/** A stretch of work in which caches are left alone: a transaction, a call of `uncached`, or a write. */
 export interface Bypass {
   open: boolean;
   readonly enclosing: Bypass | undefined;
+  /** A write leaves alone only this. The others apply to all caches. */
+  target: WriteTarget | undefined;
   /** Only a transaction has these: the invalidations to repeat when it ends. */
   readonly repeats: { readonly tags: Set<string>; readonly actions: (() => void)[] } | undefined;
 }
@@ -101,7 +113,7 @@ export function currentBypass(): Bypass | undefined {
 }
 
 export function newFrame(follows: boolean): Frame {
-  return new Frame(++state.frames, follows);
+  return new Frame(++state.frames, follows, clock.now);
 }
 
 /** The frame of the run that the caller is inside. Work that has outlived its run is inside none. */

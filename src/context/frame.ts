@@ -11,6 +11,8 @@ export class Frame {
   sharedSince = Infinity;
   /** When the oldest thing began that it took from this process's memory. */
   inheritedSince = Infinity;
+  /** Whether its method has called `addTags`, and so may well do that again. */
+  addsTags = false;
   /** The frames of the runs that it is waiting for, and of those that wait for it. */
   inner: Set<Frame> | undefined = undefined;
   outer: Set<Frame> | undefined = undefined;
@@ -23,10 +25,11 @@ export class Frame {
   private added: Set<Basis> | undefined = undefined;
   private watches: Set<Watch> | undefined = undefined;
 
-  /** A lower `serial` means an earlier run. */
+  /** A lower `serial` means an earlier run. `since` is when the run began, by the logical clock. */
   constructor(
     readonly serial: number,
     private readonly follows: boolean,
+    private since: number,
   ) {}
 
   isOpen(): boolean {
@@ -42,13 +45,27 @@ export class Frame {
     this.add(basis);
   }
 
+  /** Adds tags that the run's method names itself. */
+  addTags(tags: readonly string[]): void {
+    this.addsTags = true;
+    this.carry(tags, this.since);
+  }
+
+  /** A synchronous run gets its frame only when it needs one, so it may have begun before that. */
+  beganAt(time: number): void {
+    if (time < this.since) this.judgeOwnFrom((this.since = time));
+  }
+
   /** Takes on what an inner call's value was built from. */
   takeOn(basis: Basis | undefined, watch?: Watch): void {
-    if (!this.open || !this.follows) return;
-    if (watch) (this.watches ??= new Set()).add(watch);
-    if (!basis) return;
-    this.inheritedSince = Math.min(this.inheritedSince, basis.since);
-    this.add(basis);
+    if (this.follows) this.inherit(basis, watch);
+  }
+
+  /** Takes over all that `other` has collected, which did this run's work for it. */
+  takeOver(other: Frame): void {
+    this.inherit(other.basis(), other.watch());
+    if (other.sawPartition) this.sawPartition = true;
+    this.backdate(other.sharedSince);
   }
 
   /** Gives an outer run what this one has been built from so far. */
@@ -62,7 +79,7 @@ export class Frame {
     if (!this.open || time >= this.sharedSince) return;
     this.sharedSince = time;
     this.inheritedSince = Math.min(this.inheritedSince, time);
-    for (const { parts, since } of this.own ?? []) if (time < since) this.add(new Basis(parts, time));
+    this.judgeOwnFrom(time);
   }
 
   /** All that has been collected so far. A lone part is reused, so a layer that adds no tag costs no memory. */
@@ -85,6 +102,18 @@ export class Frame {
   close(): void {
     this.open = false;
     this.onFirstWait = this.own = this.merged = this.added = this.watches = undefined;
+  }
+
+  private inherit(basis: Basis | undefined, watch: Watch | undefined): void {
+    if (!this.open) return;
+    if (watch) (this.watches ??= new Set()).add(watch);
+    if (!basis) return;
+    this.inheritedSince = Math.min(this.inheritedSince, basis.since);
+    this.add(basis);
+  }
+
+  private judgeOwnFrom(time: number): void {
+    for (const { parts, since } of this.own ?? []) if (time < since) this.add(new Basis(parts, time));
   }
 
   private add(basis: Basis): void {

@@ -1,5 +1,5 @@
 // `cacheOf`: looks into one member's cache, and changes it.
-import type { Entry } from '../cache/entry';
+import { type Entry, stamp } from '../cache/entry';
 import { replacingWith } from '../cache/managed-cache';
 import { slotKey } from '../cache/slots';
 import { answer, complete, launch } from '../call/look-up';
@@ -13,16 +13,54 @@ import { replayOf } from '../run/observable';
 import { promiseOf } from '../run/promise';
 import { Run } from '../run/run';
 import { readsMemory, secondTierOf } from '../run/second-tier';
+import { startWith } from '../run/start';
 import { passOnEntry } from '../run/ticket';
 import { invalidOption, typeOf } from '../support/errors';
+import { NativePromise, thenInContext } from '../support/promise';
+import { resultKind } from '../support/result-kinds';
 import { settings } from '../support/settings';
+import { ignore } from '../support/values';
+import type { Basis } from '../validity/basis';
+import { tagsOf } from '../validity/census';
 import { forget } from './forget';
-import type { CacheHandle, HandleOf, Untyped } from './handle-types';
+import { type CacheHandle, type HandleOf, type Inspection, type Untyped } from './handle-types';
 
 function freshEntry(member: Member, self: object, args: unknown[]): Entry | undefined {
   if (!readsMemory(member)) return undefined;
   const { shelf, key } = addressOf(member, self, args);
   return shelf?.find(key, 0);
+}
+
+function describeEntry(entry: Entry, state: 'fresh' | 'stale'): Inspection {
+  const { life, stamp: storedAt = NaN } = entry;
+  const now = Date.now();
+  return {
+    state,
+    // An entry from a store is older than its copy in memory.
+    age: life && life.storedAt > -Infinity ? now - life.storedAt : stamp() - storedAt,
+    expiresIn: life ? Math.min(life.freshUntil, life.keptUntil()) - now : Infinity,
+    tags: sortedTags(life?.basis),
+  };
+}
+
+function sortedTags(basis: Basis | undefined): string[] {
+  return basis ? tagsOf(basis).sort() : [];
+}
+
+/** It goes in the order in which a call would: a value that is returned at once, a run, and a value that may stand in. */
+function inspect(member: Member, self: object, args: unknown[]): Inspection | undefined {
+  const { shelf, key } = addressOf(member, self, args);
+  const find = (grace: number): Entry | undefined =>
+    readsMemory(member) ? shelf?.find(key, grace) : undefined;
+  const fresh = find(0);
+  if (fresh) return describeEntry(fresh, 'fresh');
+  const run = shelf?.runAt(key) as Run | undefined;
+  if (run && (run.isCurrent() || !member.memoizes) && !find(member.options.staleWhileRevalidate)) {
+    const age = Math.max(0, Date.now() - run.callers().startedAt);
+    return { state: 'running', age, expiresIn: Infinity, tags: sortedTags(run.frame.basis()) };
+  }
+  const stale = find(Infinity);
+  return stale && describeEntry(stale, 'stale');
 }
 
 function resultFor(member: Member, value: unknown): unknown {
@@ -35,21 +73,38 @@ function onlyDeletes(member: Member): boolean {
   return member.options.bypass && isInTransaction();
 }
 
+function maySeed(member: Member): boolean {
+  return member.kind !== undefined && settings.enabled && !onlyDeletes(member);
+}
+
 function seed(member: Member, self: object, args: unknown[], value: unknown): void {
-  if (!member.kind || !settings.enabled || onlyDeletes(member)) return;
+  if (!maySeed(member)) return;
   const call = addressOf(member, self, args);
   call.shelf?.delete(call.key);
   const run = new Run(call);
   if (!run.isCached()) return;
-  const copy = copyFor(call, value);
-  run.succeed(copy, secondTierOf(member)?.put(run, copy) ?? run.judge(copy), resultFor(member, copy));
+  const keep = (settled: unknown): void => {
+    if (run.hasEnded()) return;
+    const copy = copyFor(call, settled);
+    // A run that was deleted while it waited must not reach the store either.
+    const tier = isPromised && call.shelf!.runAt(call.key) !== run ? undefined : secondTierOf(member);
+    run.succeed(copy, tier?.put(run, copy) ?? run.judge(copy), resultFor(member, copy));
+  };
+  const isPromised = member.kind === 'promise' && resultKind(value) === 'promise';
+  if (!isPromised) return keep(value);
+  // A promise is a run in progress: calls wait for it, and its rejection is not kept.
+  const load = (): void =>
+    void thenInContext(NativePromise.resolve(value), keep, (error) => void run.fail(error));
+  (startWith(run, { load }) as Promise<unknown>).then(undefined, ignore);
 }
 
 function refresh(members: Member[], member: Member, self: object, args: unknown[]): unknown {
   const call = addressOf(member, self, args);
   const isInside = onlyDeletes(member);
   // The others are beneath this one, and would hand it what they have cached.
-  for (const each of members) if (isInside || each !== member) forget(each, self, args, true);
+  for (const each of members)
+    if (isInside || each !== member)
+      forget(each, self, { args, onlyThisPartition: true, isReplaced: !isInside });
   const mayKeep =
     settings.enabled && !isInside && !isBypassed(member) && !call.signals?.some((signal) => signal.aborted);
   return complete(mayKeep ? launch(new Run(call, 'refresh')) : answer(uncachedCall(call)));
@@ -80,6 +135,7 @@ function handleFor(members: Member[], self: object): CacheHandle<unknown[], unkn
         copyFor({ member, shelf: undefined, key: undefined }, entry.value, readOnceIn(member, entry.value))
       );
     },
+    inspect: (...args) => inspect(member, self, args),
     set(args, value) {
       if (!Array.isArray(args)) {
         const problem = `expected an array of arguments, got ${typeOf(args)}. Write set([id], value).`;
@@ -88,14 +144,15 @@ function handleFor(members: Member[], self: object): CacheHandle<unknown[], unkn
       replacingWith(value, () => {
         // Seeding one request is no reason to empty the others.
         for (const each of members)
-          if (each.options.scope !== 'request' || isInTransaction()) forget(each, self, args, true);
+          if (each.options.scope !== 'request' || isInTransaction())
+            forget(each, self, { args, onlyThisPartition: true, isReplaced: maySeed(member) });
         seed(member, self, args, value);
       });
     },
     refresh: (...args) => refresh(members, member, self, args),
     delete(...args) {
       const found = freshEntry(member, self, args) !== undefined;
-      for (const each of members) forget(each, self, args);
+      for (const each of members) forget(each, self, { args });
       return found;
     },
     clear: () => members.forEach((each) => forget(each, self)),

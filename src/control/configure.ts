@@ -5,7 +5,9 @@ import { resetStorage } from '../context/context';
 import { liveMembers } from '../member/member';
 import { clearNamedCaches } from '../member/scopes';
 import { reporting } from '../observe/reports';
-import { callback, checkOptions, flag, type Rule } from '../support/rules';
+import { noteUse } from '../observe/versions';
+import { type Duration, toMilliseconds } from '../support/duration';
+import { callback, checkOptions, DURATION, flag, type Rule } from '../support/rules';
 import { tiers } from '../run/second-tier';
 import type { MemokitError } from '../support/errors';
 import { changeSettings, settings } from '../support/settings';
@@ -22,6 +24,8 @@ export interface Configuration {
   partition?: (() => unknown) | undefined;
   /** `false` stops following calls across `await`, and leaves AsyncLocalStorage unused. */
   context?: boolean | undefined;
+  /** How far read replicas may be behind. Each invalidation is repeated after that. `undefined` restores 0. */
+  replicaLag?: Duration | undefined;
 }
 
 const STORE_METHODS = [
@@ -43,6 +47,7 @@ const RULES: Record<string, Rule> = {
   onError: callback,
   partition: callback,
   context: flag,
+  replicaLag: [(value) => Number.isFinite(toMilliseconds(value)), DURATION],
   store: [
     (value) =>
       isObject(value) &&
@@ -54,9 +59,9 @@ const RULES: Record<string, Rule> = {
 
 /** Every setting as it is now, so that it can be restored. */
 export function currentConfiguration(): Configuration {
-  const { enabled, context, partition } = settings;
+  const { enabled, context, partition, replicaLag } = settings;
   const store = (tiers.second as Tier | undefined)?.store;
-  return { enabled, context, partition, onError: reporting.onError, store };
+  return { enabled, context, partition, replicaLag, onError: reporting.onError, store };
 }
 
 export function checkConfiguration(where: string, configuration: unknown): void {
@@ -71,11 +76,13 @@ export function configure(configuration: Configuration): void {
     enabled = settings.enabled,
     context = settings.context,
     partition,
+    replicaLag = 0,
     onError,
     store,
   } = { ...before, ...configuration };
-  changeSettings({ enabled, context, partition });
+  changeSettings({ enabled, context, partition, replicaLag: toMilliseconds(replicaLag) });
   reporting.onError = onError;
+  noteUse();
   if (context !== before.context) resetStorage();
   // What was cached under other partitions, or under none, could be mistaken for the new ones'.
   if (partition !== before.partition)

@@ -1,10 +1,23 @@
 // The types of `cacheOf`.
-/** One member's cache. `has`, `peek` and `size` look at this process's memory only. */
+/** What a cache holds for one call. Times are in milliseconds. */
+export interface Inspection {
+  state: 'fresh' | 'stale' | 'running';
+  /** Since the result was ready, or the run began. It is NaN for a getter that keeps only its bare value. */
+  age: number;
+  /** Until it stops being fresh. It is below 0 for a stale entry, and Infinity for a run or without a `ttl`. */
+  expiresIn: number;
+  /** Its own and those that it took on, sorted. */
+  tags: string[];
+}
+
+/** One member's cache. `has`, `peek`, `inspect` and `size` look at this process's memory only. */
 export interface CacheHandle<Args extends unknown[], Value> {
   /** Whether a fresh value is cached for these arguments. */
   has(...args: Args): boolean;
   /** The fresh value, resolved, without running the method or counting a hit. */
   peek(...args: Args): Value | undefined;
+  /** Why a call with these arguments would get what it gets. It is no hit, and holds no value. */
+  inspect(...args: Args): Inspection | undefined;
   /** Replaces the value. It keeps nothing while it is unknown whether the member is asynchronous. */
   set(args: Args, value: Value): void;
   /** Runs the method now and returns what it does. Others get the old value meanwhile, and a failure leaves that. */

@@ -1,32 +1,53 @@
-// The public ways to invalidate by tag, by instance, and everything.
-import { enclosingTransactions } from '../context/bypass';
-import { liveMembers } from '../member/member';
+// The public ways to tag a run, and to invalidate by tag, by instance, and everything.
+import { enclosingTransactions, isBypassingAll } from '../context/bypass';
+import { currentFrame } from '../context/context';
+import { checkText } from '../member/key-callbacks';
+import { clearEveryMember } from '../member/member';
 import { membersOf } from '../member/registry';
-import { clearNamedCaches } from '../member/scopes';
-import type { Meter } from '../observe/meter';
+import { Meter } from '../observe/meter';
+import { invalidateEverywhere } from '../run/invalidations';
 import { tiers } from '../run/second-tier';
 import { invalidOption, invalidTarget, type MemokitError, typeOf } from '../support/errors';
 import { isObject } from '../support/values';
-import { invalidateHere } from '../validity/invalidate';
+import { EVERY_MEMBER, EVERYTHING } from '../validity/clock';
 import { forget, nowAndAtCommit } from './forget';
 
-export function invalidateEverywhere(tags: readonly string[]): void {
-  invalidateHere(tags);
-  tiers.second?.publish(tags);
+/** They report a slip in the text of a tag. */
+const meters = { invalidateTags: new Meter('invalidateTags'), addTags: new Meter('addTags') };
+
+/** Gives `use` the tags that are strings, and only then throws for one that is not. */
+function withTags(where: keyof typeof meters, tags: string[], use: (names: string[]) => void): void {
+  const names = tags.filter((tag) => typeof tag === 'string');
+  use(names);
+  checkText(meters[where], 'a tag', names, []);
+  if (names.length === tags.length) return;
+  const got = typeOf(tags.find((tag) => typeof tag !== 'string'));
+  throw invalidOption(where, `expected strings, got ${got}. Write ${where}('user:7'), or spread an array.`);
+}
+
+export function invalidateNowAndAtCommit(tags: readonly string[]): void {
+  for (const transaction of enclosingTransactions()) for (const tag of tags) transaction.tags.add(tag);
+  invalidateEverywhere(tags);
 }
 
 /** Invalidates every entry and run that carries one of the tags, in every instance and scope. */
 export function invalidateTags(...tags: string[]): void {
-  const names = tags.filter((tag) => typeof tag === 'string');
-  for (const transaction of enclosingTransactions()) for (const name of names) transaction.tags.add(name);
-  invalidateEverywhere(names);
-  if (names.length < tags.length) {
-    const got = typeOf(tags.find((tag) => typeof tag !== 'string'));
-    throw invalidOption(
-      'invalidateTags',
-      `expected strings, got ${got}. Write invalidateTags('user:7'), or spread an array.`,
-    );
-  }
+  withTags('invalidateTags', tags, invalidateNowAndAtCommit);
+}
+
+/** Invalidates every entry and run of every member, in every process on the store. For a restore or a bulk import. */
+export function invalidateAll(): void {
+  invalidateNowAndAtCommit([EVERYTHING, EVERY_MEMBER]);
+}
+
+/** Adds tags to the run that the caller is inside, as if they were its `resultTags`. Outside a run it does nothing. */
+export function addTags(...tags: string[]): void {
+  withTags('addTags', tags, (names) => {
+    const frame = names.length ? currentFrame() : undefined;
+    frame?.addTags(names);
+    // A synchronous member that adds tags counts as tagged, so a transaction does not fill its cache.
+    if (frame && isBypassingAll()) frame.sawBypass = true;
+  });
 }
 
 /** Resolves once the store has every invalidation this process has made; at once if there is no store. */
@@ -52,8 +73,5 @@ export function clearCaches(target: object): void {
 
 /** Clears every cache in this process, and nothing in a store. For tests. */
 export function clearAllCaches(): void {
-  nowAndAtCommit(() => {
-    clearNamedCaches();
-    for (const member of liveMembers()) member.clear();
-  });
+  nowAndAtCommit(clearEveryMember);
 }

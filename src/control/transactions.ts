@@ -1,17 +1,17 @@
-// `inTransaction`, `watchTransactions` and `uncached`: stretches of work that leave the caches alone.
+// `inTransaction` and `uncached`: stretches of work that leave the caches alone.
 import { endBypass, insideBypass, openBypass } from '../context/bypass';
-import { type Bypass, needStorage } from '../context/context';
+import { needStorage } from '../context/context';
 import { Meter } from '../observe/meter';
-import { disguise } from '../support/disguise';
+import { noteUse } from '../observe/versions';
+import { invalidateEverywhere } from '../run/invalidations';
 import { type Ending, withEnding } from '../support/ending';
-import { invalidOption, invalidTarget, MemokitError, show } from '../support/errors';
+import { invalidOption, MemokitError, show } from '../support/errors';
 import { isEagerPromise, resultKind } from '../support/result-kinds';
 import { settings } from '../support/settings';
-import { shared } from '../support/shared';
-import { isAsyncFunction, ignore, isFunction, isObject, type Method } from '../support/values';
-import { invalidateEverywhere, propagatedOrReported } from './invalidate';
+import { isAsyncFunction, ignore, isFunction } from '../support/values';
+import { propagatedOrReported } from './invalidate';
 
-function checkContext(where: string): void {
+export function checkContext(where: string): void {
   if (needStorage()) return;
   const fix = settings.context
     ? "this runtime has none that memokit can find. On a server, import 'memokit/request' first"
@@ -27,27 +27,26 @@ function checkFunction(where: string, work: unknown, example: string): void {
     throw invalidOption(where, `expected a function, got ${show(work)}. Write ${where}(() => ${example}).`);
 }
 
-function endingOf(bypass: Bypass): Ending {
+function begin(kind: 'transaction' | 'uncached'): Ending {
+  noteUse();
+  const bypass = openBypass(kind);
   const { repeats } = bypass;
   let invalidated = false;
-  return {
-    end() {
-      endBypass(bypass);
-      if (!repeats) return;
-      invalidated = repeats.tags.size + repeats.actions.length > 0;
-      invalidateEverywhere([...repeats.tags]);
-      // Work that outlives the transaction can hold it for long, so it is left empty.
-      repeats.tags.clear();
-      for (const action of repeats.actions.splice(0)) action();
-    },
-    linger: () => (invalidated ? propagatedOrReported(new Meter('inTransaction')) : undefined),
-    resubscribe: (subscribe) => inBypass(repeats !== undefined, subscribe),
+  const end = (): void => {
+    endBypass(bypass);
+    if (!repeats) return;
+    invalidated = repeats.tags.size + repeats.actions.length > 0;
+    invalidateEverywhere([...repeats.tags]);
+    // Work that outlives the transaction can hold it for long, so it is left empty.
+    repeats.tags.clear();
+    for (const action of repeats.actions.splice(0)) action();
   };
-}
-
-function inBypass<Result>(isTransaction: boolean, work: (ending: Ending) => Result): Result {
-  const bypass = openBypass(isTransaction);
-  return insideBypass(bypass, () => work(endingOf(bypass)));
+  return {
+    enter: (action) => insideBypass(bypass, action),
+    end,
+    postpone: end,
+    linger: () => (invalidated ? propagatedOrReported(new Meter('inTransaction')) : undefined),
+  };
 }
 
 /**
@@ -59,7 +58,7 @@ export function inTransaction<T>(work: () => T): T;
 export function inTransaction(work: () => unknown): unknown {
   checkFunction('inTransaction', work, 'db.transaction(work)');
   checkContext('inTransaction');
-  return inBypass(true, (ending) => withEnding(work, ending));
+  return withEnding(work, () => begin('transaction'));
 }
 
 /** Runs `work` without reading or filling the cache of any asynchronous or tagged member, at any depth. */
@@ -76,48 +75,5 @@ export function uncached(work: () => unknown): unknown {
     if (isEagerPromise(result as object)) (result as Promise<unknown>).then(undefined, ignore);
     return checkContext('uncached');
   };
-  return inBypass(false, (ending) => withEnding(checked, ending));
-}
-
-/** For each wrapper that is in place, the way to undo it. */
-const watchers = shared('transaction watchers', new WeakMap<Method, () => void>());
-
-/** Wraps a method that runs a transaction in `inTransaction`, once. Returns the way to undo that. */
-export function watchTransactions<T extends object>(target: T, name: keyof T): () => void {
-  const method: unknown = isObject(target) ? target[name] : undefined;
-  if (!isFunction(method)) {
-    throw invalidTarget(
-      'watchTransactions',
-      `expected an object with a method ${show(name)}, got ${isObject(target) ? 'one without it' : show(target)}. ` +
-        "Pass an instance or a prototype, as in watchTransactions(EntityManager.prototype, 'transaction').",
-    );
-  }
-  checkContext('watchTransactions');
-  const known = watchers.get(method);
-  if (known) return known;
-
-  const before = Object.getOwnPropertyDescriptor(target, name);
-  const wrapper: Method = disguise(function (this: unknown, ...args: unknown[]): unknown {
-    const work = (): unknown => method.apply(this, args);
-    // Someone may have wrapped this wrapper, in which case undoing cannot remove it.
-    return watchers.has(wrapper) ? inTransaction(work) : work();
-  }, method);
-  const undo = (): void => {
-    if (!watchers.delete(wrapper) || target[name] !== wrapper) return;
-    if (before) Object.defineProperty(target, name, before);
-    else delete target[name];
-  };
-  const placed = {
-    value: wrapper,
-    writable: true,
-    configurable: true,
-    enumerable: before?.enumerable ?? false,
-  };
-  if (!Reflect.defineProperty(target, name, placed))
-    throw invalidTarget(
-      'watchTransactions',
-      `${show(name)} cannot be replaced. Wrap its calls in inTransaction instead.`,
-    );
-  watchers.set(wrapper, undo);
-  return undo;
+  return withEnding(checked, () => begin('uncached'));
 }

@@ -1,5 +1,5 @@
 import { endBypass, openBypass } from '../context/bypass';
-import { needStorage, newFrame, within } from '../context/context';
+import { needStorage, newFrame, within, type WriteTarget } from '../context/context';
 import type { Frame } from '../context/frame';
 import type { Call } from '../member/address';
 import type { Member } from '../member/member';
@@ -25,7 +25,10 @@ function lastValueOf(source: Observable): Promise<unknown> {
   );
 }
 
-/** One check of one hit. Its method runs uncached, in the caller's context, but adds nothing to the caller's run. */
+/** A check bypasses no cache. Its bypass only marks the hits inside it, which are not checked in turn. */
+const NOTHING: WriteTarget = { reaches: () => false, includes: () => false };
+
+/** One check of one hit. Its method runs once more, in the caller's context, but adds nothing to the caller's run. */
 export class Check {
   private readonly frame: Frame = newFrame(true);
   private readonly since = clock.now;
@@ -40,7 +43,7 @@ export class Check {
 
   run(): void {
     const { member, self, args } = this.call;
-    const bypass = openBypass(false);
+    const bypass = openBypass(NOTHING);
     const end = (fresh?: [unknown]): void => {
       endBypass(bypass);
       this.judge(fresh);

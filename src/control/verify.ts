@@ -39,7 +39,8 @@ class Verification implements Verifier {
   /** A write changes the data before it invalidates, so a difference is judged once those under way have done both. */
   afterWrites(action: () => void): void {
     let remaining = this.writes.size + 1;
-    const one = (): void => void (--remaining || (tiers.second ? later(action, LAG_MS) : action()));
+    const lag = settings.replicaLag + (tiers.second ? LAG_MS : 0);
+    const one = (): void => void (--remaining || (lag ? later(action, lag) : action()));
     for (const waiting of this.writes) waiting.push(one);
     one();
   }

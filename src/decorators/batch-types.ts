@@ -20,7 +20,7 @@ export interface BatchOptions<
   wait?: Duration | undefined;
 }
 
-type RowOf<Method extends BatchMethod> = Awaited<ReturnType<Method>>[number];
+type RowOf<Method extends BatchMethod> = Awaited<Awaited<ReturnType<Method>>[number]>;
 
 type OptionsOf<Method extends BatchMethod, Value, This> =
   Parameters<Method> extends [readonly (infer Id)[], ...infer Rest]

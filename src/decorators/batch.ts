@@ -8,6 +8,7 @@ import { origins } from '../run/origin';
 import { disguise } from '../support/disguise';
 import { toMilliseconds } from '../support/duration';
 import { invalidTarget } from '../support/errors';
+import { NativePromise } from '../support/promise';
 import { callback, checkOptions, duration, type Rule } from '../support/rules';
 import type { Method } from '../support/values';
 import type { BatchDecorator, BatchFunctionOptions, BatchMethod } from './batch-types';
@@ -35,10 +36,11 @@ function batching(site: Site, options: unknown = {}): { member: Member; wrapper:
   // To the pipeline the member is a method of one id. Only `verifyHits` calls it so; runs go through the batcher.
   const ofOneId = async function (this: unknown, id: unknown, ...rest: unknown[]): Promise<unknown> {
     const results = (await method.call(this, [id], ...rest)) as unknown[];
-    if (!by && isError(results[0])) throw results[0];
-    return by ? results : results[0];
+    const value = await (by ? NativePromise.all(results) : results[0]);
+    if (isError(value)) throw value;
+    return value;
   };
-  const member = new Member(true, { ...site, method: ofOneId }, options, rules);
+  const member = new Member(true, { ...site, method: ofOneId, declared: method }, options, rules);
   const maxBatch = (options.maxBatch as number | undefined) ?? DEFAULT_MAX_BATCH;
   const batcher = new Batcher({ member, method, by, maxBatch, wait: toMilliseconds(options.wait ?? 0) });
   origins.set(member, (run, args, recipient) => batcher.need(run, args, recipient));

@@ -1,6 +1,7 @@
 // Reads a decorator call in either dialect, standard or `experimentalDecorators`. No other file knows both.
 import type { Site } from '../member/member';
 import { classOf, labelOf } from '../member/registry';
+import { Meter } from '../observe/meter';
 import { invalidOption, invalidTarget, type MemokitError } from '../support/errors';
 import { isFunction, isObject, lineage, type Method, own, sourceOf } from '../support/values';
 
@@ -55,6 +56,25 @@ function legacyKind(descriptor: PropertyDescriptor | undefined): string {
   return isFunction(descriptor?.value) ? 'method' : 'field';
 }
 
+function reportBoundBelow(decorator: string, label: string): void {
+  new Meter(label).report(
+    'MEMOKIT_INVALID_TARGET',
+    `a decorator below ${decorator}, such as @autobind, has turned the method into a getter, so ${decorator} does not ` +
+      `see its calls. Put that decorator above ${decorator}.`,
+  );
+}
+
+/** The proposal of 2018 gives a decorator one object. Compilers fall back on it when no dialect is chosen. */
+function refuseOlderProposal(decorator: string, element: unknown): void {
+  const { kind, key, placement, elements } = Object(element);
+  if (typeof kind !== 'string' || !(placement ?? elements)) return;
+  throw invalidTarget(
+    key === undefined ? decorator : labelOf(undefined, key),
+    `${decorator} was compiled for the decorators proposal of 2018, which memokit does not support. ` +
+      'Set "experimentalDecorators": true under "compilerOptions" in tsconfig.json.',
+  );
+}
+
 function legacy(
   decorator: string,
   decorate: Decorate,
@@ -66,6 +86,8 @@ function legacy(
   const property = typeof name === 'symbol' ? name : `${name ?? 'constructor'}`;
   const kind = legacyKind(descriptor);
   const site = checkedSite(decorator, kind, get ?? value, property, labelOf(home, property));
+  // The class still has the method as it was written, whatever the decorators below have made of it.
+  if (get && isFunction(own(home, property))) reportBoundBelow(decorator, site.label);
   const { wrapper, wrapSetter, place } = decorate(site, () => undefined);
   place(home);
   // Changed in place, since some decorators that apply others ignore what those return.
@@ -109,8 +131,10 @@ function standard(
     if (placed) return;
     placed = true;
     const home = context.static ? self : findHome(self, context, wrapper);
-    const setter = Object.getOwnPropertyDescriptor(home, context.name)?.set;
-    if (setter && wrapSetter) Reflect.defineProperty(home, context.name, { set: wrapSetter(setter) });
+    // A class decorator may have put a subclass in the place of the class that has the accessor.
+    const holder = lineage(home).find((link) => Object.hasOwn(link, context.name)) ?? home;
+    const setter = Object.getOwnPropertyDescriptor(holder, context.name)?.set;
+    if (setter && wrapSetter) Reflect.defineProperty(holder, context.name, { set: wrapSetter(setter) });
     place(home);
   };
   const { wrapper, wrapSetter, place } = decorate(site, locate);
@@ -132,6 +156,7 @@ export function decoratorFrom(
       const problem = `expected an options object or a key function, got two arguments. Write ${decorator}({ key, ...options }).`;
       throw invalidOption(site.label, problem);
     };
+    if (key === undefined) refuseOlderProposal(decorator, target);
     if (isObject(key)) return standard(decorator, decorate, target, key as ClassMemberDecoratorContext);
     if (key === undefined && descriptor === undefined)
       throw misplaced(decorator, classOf(target as object).name!, 'class');
@@ -144,6 +169,7 @@ export function decoratorFrom(
     );
   };
   const [first, second] = args;
+  if (args.length === 1) refuseOlderProposal(decorator, first);
   const isClass = isFunction(first) && /^class\b/.test(sourceOf(first));
   const isBare =
     isClass ||

@@ -11,11 +11,11 @@ import type { CachingDecorator, DedupeOptions, MemoizeOptions } from './types';
 function clearingSetter(member: Member, setter: Method): Method {
   return disguise(function (this: unknown, value: unknown): void {
     // Before as well as after, since a setter may read the getter once it has written.
-    forget(member, this);
+    forget(member, this, { isReplaced: true });
     try {
       setter.call(this, value);
     } finally {
-      forget(member, this);
+      forget(member, this, { isReplaced: true });
     }
   }, setter);
 }

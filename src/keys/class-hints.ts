@@ -1,5 +1,5 @@
 // Words for messages about a class that memokit does not know.
-import { isObject } from '../support/values';
+import { isFunction, isObject } from '../support/values';
 import { hasHiddenState, kindOf, lacksFields } from './classify';
 
 /** A minified class has a name of a letter or two, so then the name that it gives itself is better. */
@@ -29,4 +29,20 @@ export function registrationFor(value: object): string {
     ...(needsCodec ? ['encode', 'decode'] : []),
   ];
   return `registerClass(${isMinified ? 'TheClass' : name}${options.length ? `, { ${options.join(', ')} }` : ''})`;
+}
+
+/** The response of Node's `http` or of Express, or a reply of Fastify, which holds one. */
+function isResponse(value: unknown): boolean {
+  const { setHeader, end, raw } = Object(value);
+  return (
+    (isFunction(setHeader) && isFunction(end)) || (isObject(raw) && isFunction(Reflect.get(raw, 'setHeader')))
+  );
+}
+
+/** How to mend a key that compares `value`, which is somewhere in `args`, by identity. */
+export function adviceOnIdentity(value: object | symbol, args: readonly unknown[]): string {
+  if (args.some(isResponse))
+    return 'It is given a response, as by @Res(), which a hit would leave unanswered. Cache the service that this handler calls instead.';
+  const isInstance = typeof value === 'object' && kindOf(Object.getPrototypeOf(value)).builtIn !== 'Object';
+  return `Pick what matters with \`key\`${isInstance ? `, or add ${registrationFor(value)}` : ''}.`;
 }

@@ -1,5 +1,5 @@
 // Decides how the instances of a class are compared, copied and stored.
-import { invalidTarget } from '../support/errors';
+import { invalidTarget, setUpFault } from '../support/errors';
 import { shared } from '../support/shared';
 import { isFunction, lineage, own, sourceOf } from '../support/values';
 import { type ValueType, valueTypeOf } from './value-objects';
@@ -90,6 +90,24 @@ export function checkHasFields(value: object, { name }: Registration): void {
     );
 }
 
+const sourceOfClass = ({ prototype, encode, decode }: Registration): string =>
+  [own(prototype, 'constructor'), encode, decode].map((each) => isFunction(each) && sourceOf(each)).join();
+
+/**
+ * What a store knows a class by. The newest class of a name has it, as a hot reload needs. An older one that is
+ * not the same class loaded twice would come back as the newer, so for that this throws.
+ */
+export function portableName(registration: Registration): string {
+  const { name } = registration;
+  const newest = classes.byName.get(name)!;
+  if (newest === registration || sourceOfClass(newest) === sourceOfClass(registration)) return name;
+  throw setUpFault(
+    'MEMOKIT_NAME_CLASH',
+    `two different classes are in use under the name '${name}', which the newer one has taken. ` +
+      `Give one of them a name of its own: registerClass(${name}, { name }).`,
+  );
+}
+
 export function kindOf(prototype: object | null): Kind {
   if (prototype === Object.prototype || prototype === null) return PLAIN;
   let kind = classes.kinds.get(prototype);
@@ -100,14 +118,33 @@ export function kindOf(prototype: object | null): Kind {
       registration: classes.byPrototype.get(prototype),
       valueType: valueTypeOf(prototype),
       builtIn: builtInName(prototype),
-      dto: !hasMethods(prototype) && !hasHiddenState(prototype),
+      dto: builtInName(prototype) !== 'Object' && !hasMethods(prototype) && !hasHiddenState(prototype),
     };
     classes.kinds.set(prototype, kind);
   }
   return kind;
 }
 
+/** A proxy that passes for a plain object, but has the name of its class. Prisma's client and `tx` are such. */
+function hidesItsClass(value: object): boolean {
+  try {
+    return Reflect.get(value, Symbol.toStringTag) !== undefined && !Object.hasOwn(value, Symbol.toStringTag);
+  } catch {
+    // A proxy that throws on unknown names is as plain as it looks.
+    return false;
+  }
+}
+
+/** Whether a field exists only as a proxy computes it, so that its descriptor has no value to give. */
+export function isComputed(field: PropertyDescriptor | undefined): boolean {
+  return field !== undefined && 'value' in field && field.value === undefined;
+}
+
+/** How Node is told to print an object. Prisma puts it on each row that has computed fields, but it is no data. */
+export const PRINTER = Symbol.for('nodejs.util.inspect.custom');
+
 /** The name of a value's built-in class. Fake timers make dates of a subclass, and give each a `constructor` to hide that. */
 export function builtInOf(value: object, kind: Kind): string | undefined {
+  if (kind.builtIn === 'Object' && hidesItsClass(value)) return undefined;
   return kind.builtIn ?? (value instanceof Date && own(value, 'constructor') ? 'Date' : undefined);
 }

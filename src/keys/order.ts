@@ -1,5 +1,5 @@
 // Sort specifications, such as { name: 'ASC', age: 'DESC' }. They are the one kind of object whose order counts.
-import { kindOf } from './classify';
+import { builtInOf, kindOf } from './classify';
 import { type Key, keyFrom, OTHER, tokensOf } from './key';
 
 const DIRECTION = /^(?:(?:asc|desc)(?:ending)?(?:[ _]nulls[ _](?:first|last))?|nulls[ _](?:first|last))$/i;
@@ -16,7 +16,7 @@ export function isSortProperty(name: unknown): boolean {
 
 function hasFields(value: object): boolean {
   const kind = kindOf(Object.getPrototypeOf(value));
-  return kind.builtIn === 'Object' || !!kind.dto || !!kind.registration;
+  return builtInOf(value, kind) === 'Object' || !!kind.dto || !!kind.registration;
 }
 
 /** Whether a value that is not an object can be a leaf of a specification. Most fail on their first letter. */

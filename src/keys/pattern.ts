@@ -8,6 +8,10 @@ export function inPartition(key: Key, partition: string): Key {
   return Array.isArray(key) ? [PARTITION, partition, ...key] : [PARTITION, partition, key];
 }
 
+export function partitionIn(key: Key): string | undefined {
+  return Array.isArray(key) && key[0] === PARTITION ? (key[1] as string) : undefined;
+}
+
 export function withoutPartition(key: Key): Key {
   return Array.isArray(key) && key[0] === PARTITION ? keyFrom(key.slice(PARTITION_TOKENS)) : key;
 }

@@ -2,10 +2,19 @@
 import { MemokitError } from '../support/errors';
 import { isFunction, own } from '../support/values';
 import { contentOf } from './built-ins';
-import { classNameOf, registrationFor } from './class-hints';
-import { builtInOf, cacheKey, checkHasFields, type Kind, kindOf } from './classify';
+import { adviceOnIdentity, classNameOf } from './class-hints';
+import {
+  builtInOf,
+  cacheKey,
+  checkHasFields,
+  isComputed,
+  type Kind,
+  kindOf,
+  portableName,
+  PRINTER,
+} from './classify';
 import { identityOf } from './identity';
-import { ARRAY, isToken, type Key, keyFrom, LONGEST_TOKEN, OBJECT, OTHER, type Token } from './key';
+import { ARRAY, isToken, type Key, keyFrom, LONGEST_TOKEN, OBJECT, OTHER, type Token, tokensOf } from './key';
 import { KeyMap } from './key-map';
 import { isSortProperty, mayBeInSpecification, ORDER, orderOf } from './order';
 import { signalsIn, withoutSignals } from './signals';
@@ -34,13 +43,14 @@ function sorted(names: string[]): string[] {
 class TreeWriter {
   tokens: Token[] = [];
   private values = 0;
+  private args: readonly unknown[] = [];
   private position = 0;
 
   /** A `portable` key means the same in every process: classes go by name, and identity is refused. */
   constructor(private readonly portable: boolean) {}
 
   write(args: readonly unknown[]): Token[] {
-    this.count(args.length);
+    this.count((this.args = args).length);
     for (; this.position < args.length; this.position++) this.value(args[this.position]);
     return this.tokens;
   }
@@ -88,11 +98,11 @@ class TreeWriter {
       this.tokens.push(OTHER, 'value', valueType!.name);
       return this.value(valueType!.read(value));
     }
-    const { name, encode } = registration;
+    const { encode } = registration;
     this.tokens.push(
       OTHER,
       encode ? 'encoded' : 'class',
-      this.portable ? name : this.idOf(registration.prototype),
+      this.portable ? portableName(registration) : this.idOf(registration.prototype),
     );
     if (encode) return this.value(encode(value));
     checkHasFields(value, registration);
@@ -130,16 +140,23 @@ class TreeWriter {
     const names: PropertyKey[] = sorted(Object.getOwnPropertyNames(object));
     const symbols = Object.getOwnPropertySymbols(object);
     if (symbols.length) {
-      const visible = symbols.filter((symbol) => Object.prototype.propertyIsEnumerable.call(object, symbol));
+      const visible = symbols.filter(
+        (symbol) => symbol !== PRINTER && Object.prototype.propertyIsEnumerable.call(object, symbol),
+      );
       for (const symbol of visible.sort((a, b) => (this.symbolName(a) < this.symbolName(b) ? -1 : 1)))
         names.push(symbol);
     }
     this.count(names.length);
-    this.tokens.push(OBJECT, names.length);
+    const start = this.tokens.push(OBJECT, names.length) - 2;
     let maySort = true;
     for (let i = 0; i < names.length; i++) {
       this.value(names[i]);
       const field = object[names[i]];
+      // A proxy that makes its methods up, such as Prisma's `tx.user`, is a handle and no data.
+      if (isFunction(field) && isComputed(Object.getOwnPropertyDescriptor(object, names[i]))) {
+        this.tokens.length = start;
+        return this.identity(object);
+      }
       // Written here and not with the field's own content, which may be shared with a place that is no sort.
       if (isSortProperty(names[i])) this.order(orderOf(field, true));
       this.value(field);
@@ -171,11 +188,10 @@ class TreeWriter {
 
   private idOf(value: object | symbol): number {
     if (!this.portable) return identityOf(value);
-    const fix = typeof value === 'object' ? `, or add ${registrationFor(value)}` : '';
     throw new MemokitError(
       'MEMOKIT_KEY_NOT_PORTABLE',
       `argument ${this.position + 1} of the key holds an instance of ${classNameOf(value)}, which is compared by identity. ` +
-        `Pick what matters with \`key\`${fix}.`,
+        adviceOnIdentity(value, this.args),
     );
   }
 }
@@ -233,4 +249,9 @@ export function keyOf(args: unknown[], portable: boolean): Key {
     }
   }
   return keyFrom(tokens);
+}
+
+/** The numbers of the objects that a key compares by identity. */
+export function identitiesIn(key: Key): Token[] {
+  return tokensOf(key).filter((_, i, tokens) => tokens[i - 2] === OTHER && tokens[i - 1] === 'identity');
 }

@@ -4,19 +4,23 @@ import type { MissNote, Shelf } from '../cache/shelf';
 import { slotKey } from '../cache/slots';
 import { currentFrame } from '../context/context';
 import type { Key } from '../keys/key';
-import { inPartition } from '../keys/pattern';
-import { keyText } from '../keys/serialize';
+import { inPartition, withoutPartition } from '../keys/pattern';
 import { signalsIn, withoutSignals } from '../keys/signals';
 import { keyOf } from '../keys/tokenize';
-import { settings } from '../support/settings';
 import { isFunction, isObject } from '../support/values';
+import { callForKey, pickedNothing } from './key-callbacks';
 import type { Member } from './member';
+import { checkName } from './names';
+import { currentPartition, isPartitioned } from './partition';
 import { listUnder } from './registry';
+import type { NamedCache } from './scopes';
 
 /** Hears the outcome of something asynchronous. It is cheaper than a promise. */
 export interface Recipient {
   succeed(value: unknown): unknown;
   fail(error: unknown): unknown;
+  /** The same for all the ids that were asked for in one call of a batch. */
+  readonly caller?: object;
 }
 
 /** One call of a member. Without a shelf it is uncached: its result is neither shared nor kept. */
@@ -31,12 +35,12 @@ export interface Call extends MissNote {
   recipient?: Recipient | undefined;
 }
 
+const PICKED_NOTHING =
+  '`key` read its arguments and gave undefined, which all such calls would share, so they are compared by all ' +
+  'their arguments instead. Check the names of the fields that it reads, and write `?? null` after one that may be missing.';
+
 export function uncachedCall(call: Call): Call {
   return { ...call, shelf: undefined, missReason: 'bypassed' };
-}
-
-export function isPartitioned(member: Member): boolean {
-  return settings.partition !== undefined && member.options.partition;
 }
 
 /** What the cache for a receiver is filed under. A primitive receiver has none. */
@@ -58,28 +62,37 @@ export function subclassOf(member: Member, owner: object): string | undefined {
 }
 
 export function keyOfArguments(
-  { options }: Member,
+  { options, meter }: Member,
   self: unknown,
   args: unknown[],
   portable = options.scope === 'cluster',
 ): Key {
   if (!options.key) return keyOf(args, portable);
-  const picked = options.key.apply(self, args);
+  const picked = callForKey('key', options.key, self, args);
+  if (pickedNothing(options.key, picked, args)) {
+    meter.reportOnce('MEMOKIT_CALLBACK', PICKED_NOTHING, undefined, PICKED_NOTHING);
+    return keyOf([undefined, ...args], portable);
+  }
   // A list such as [url, options] is made of arguments, so their signals are left out here too.
   return keyOf([Array.isArray(picked) && signalsIn(picked) ? withoutSignals(picked) : picked], portable);
 }
 
-/** The caller's partition as text, if there are partitions. */
-export function currentPartition(portable: boolean): string | undefined {
-  const { partition } = settings;
-  return partition && keyText(keyOf([partition()], portable));
+/** Whether a key is made of the arguments because `key` picked nothing. What it does pick never begins so. */
+export function standsInForKey({ options }: Member, key: Key): boolean {
+  const own = withoutPartition(key);
+  return options.key !== undefined && Array.isArray(own) && own[0] === undefined;
+}
+
+/** The result of a run that calls a partitioned member may be one tenant's, whether or not that call is cached. */
+function notePartition(member: Member): void {
+  const frame = isPartitioned(member) ? currentFrame() : undefined;
+  if (frame) frame.sawPartition = true;
 }
 
 /** The key with the caller's partition, if the member has partitions. */
 export function keyFor(member: Member, self: unknown, args: unknown[]): Key {
   if (!isPartitioned(member)) return keyOfArguments(member, self, args);
-  const frame = currentFrame();
-  if (frame) frame.sawPartition = true;
+  notePartition(member);
   const partition = currentPartition(member.options.scope === 'cluster')!;
   return inPartition(keyOfArguments(member, self, args), partition);
 }
@@ -88,11 +101,17 @@ export function keyFor(member: Member, self: unknown, args: unknown[]): Key {
 export function cacheFor(member: Member, owner: object, self: unknown): Cache | undefined {
   const cache = member.scope.cacheFor(owner, subclassOf(member, owner));
   if (member.deps?.haveChanged(owner, self)) cache?.clear();
+  if (member.options.scope === 'cluster') checkName(member, cache as NamedCache);
   return cache;
 }
 
 export function usesSlots(member: Member): boolean {
   return member.slots !== undefined && !isPartitioned(member);
+}
+
+function slotsFor(member: Member, owner: object, self: unknown): Shelf {
+  if (member.deps?.haveChanged(owner, self)) member.slots!.delete(slotKey(owner));
+  return member.slots!;
 }
 
 /** It never throws: a failure is reported, and the call is uncached. */
@@ -104,8 +123,7 @@ export function addressOf(member: Member, self: unknown, args: unknown[]): Call 
     const owner = ownerOf(member, self);
     if (owner && usesSlots(member)) {
       key = slotKey(owner);
-      if (member.deps?.haveChanged(owner, self)) member.slots!.delete(key);
-      shelf = member.slots;
+      shelf = slotsFor(member, owner, self);
     } else {
       signals = signalsIn(args);
       key = keyFor(member, self, args);
@@ -115,4 +133,27 @@ export function addressOf(member: Member, self: unknown, args: unknown[]): Call 
     member.meter.reportThrown('`key`, `deps`, `partition` or reading the arguments', error);
   }
   return { member, self, args, signals, shelf, key, missReason: 'unseen', recipient: undefined };
+}
+
+/** For a call that is known to be uncached. It makes no key, and still tells the calling run what it depends on. */
+export function withoutAddress(member: Member, self: unknown, args: unknown[]): Call {
+  let signals: AbortSignal[] | undefined;
+  notePartition(member);
+  try {
+    signals = signalsIn(args);
+    const owner = ownerOf(member, self);
+    if (owner && member.deps) (usesSlots(member) ? slotsFor : cacheFor)(member, owner, self);
+  } catch (error) {
+    member.meter.reportThrown('`deps` or reading the arguments', error);
+  }
+  return {
+    member,
+    self,
+    args,
+    signals,
+    shelf: undefined,
+    key: undefined,
+    missReason: 'bypassed',
+    recipient: undefined,
+  };
 }

@@ -3,17 +3,23 @@ import { toMilliseconds } from '../support/duration';
 import { badReturn, isTimeout } from '../support/errors';
 import { isFunction, isStrings } from '../support/values';
 import type { Call } from './address';
+import { checkText } from './key-callbacks';
 import type { Member } from './member';
 
 const NO_TAGS: readonly string[] = [];
 
+function checkedTags(option: string, returned: unknown): string[] {
+  if (isStrings(returned)) return returned.slice();
+  throw badReturn(option, 'an array of strings', returned);
+}
+
 function readTags(call: Call, option: 'tags' | 'resultTags', args: unknown[]): readonly string[] | undefined {
-  const given = call.member.options[option] ?? NO_TAGS;
-  if (!isFunction(given)) return given;
+  const given = call.member.options[option];
+  if (!given) return NO_TAGS;
   try {
-    const tags = given.apply(call.self, args);
-    if (isStrings(tags)) return tags.slice();
-    throw badReturn(option, 'an array of strings', tags);
+    const tags = isFunction(given) ? checkedTags(option, given.apply(call.self, args)) : given;
+    checkText(call.member.meter, 'a tag', tags, args);
+    return tags;
   } catch (error) {
     call.member.meter.reportThrown(`\`${option}\``, error);
     return undefined;

@@ -2,6 +2,7 @@
 import { classNameOf, registrationFor } from '../keys/class-hints';
 import { strippedInstance } from '../values/copy';
 import { type ReadOnce, readOnceKind } from '../values/read-once';
+import { classOf, isComposite } from '../values/walk';
 import type { Call } from './address';
 import type { Member } from './member';
 
@@ -34,6 +35,19 @@ export function copyFor({ member, shelf, key }: Place, value: unknown, once?: Re
   } catch (error) {
     shelf?.delete(key);
     member.meter.reportThrown('`clone`', error);
+    return value;
+  }
+}
+
+/** What the cache keeps of a result. With `clone` it is a copy, since the method or its caller may change the original. */
+export function copyToKeep({ member, shelf }: Place, value: unknown): unknown {
+  if (!member.options.clone || !member.memoizes || !shelf) return value;
+  try {
+    const copy = checkedClone(member, value);
+    // What `clone` turned into something else cannot be given to it again.
+    return isComposite(value) && !(isComposite(copy) && classOf(copy) === classOf(value)) ? value : copy;
+  } catch {
+    // The copy for a caller fails too, which reports this and removes the entry.
     return value;
   }
 }

@@ -9,7 +9,7 @@ import { WeakList } from '../support/weak-list';
 import { clock } from '../validity/clock';
 import { Deps } from './deps';
 import { DEDUPE_RULES, MEMOIZE_RULES, type Options, parseOptions } from './options';
-import { ClusterScope, isManaged, OwnerScope, RequestScope, type Scope } from './scopes';
+import { clearNamedCaches, ClusterScope, isManaged, OwnerScope, RequestScope, type Scope } from './scopes';
 
 const DEFAULT_MAX = 10_000;
 
@@ -18,6 +18,11 @@ const members = shared('members', new WeakList<Member>());
 
 export function liveMembers(): Member[] {
   return [...members];
+}
+
+export function clearEveryMember(): void {
+  clearNamedCaches();
+  for (const member of liveMembers()) member.clear();
 }
 
 const newArray = (): Cache[] => [];
@@ -51,6 +56,8 @@ function fitsInSlots(options: Options): boolean {
 /** A decorated method or getter, or a wrapped function, which has no `property`. */
 export interface Site {
   readonly method: Method;
+  /** The author's own function, if `method` only stands in for it. */
+  readonly declared?: Method;
   readonly property: string | symbol | undefined;
   readonly isGetter: boolean;
   /** `Class.member`; with standard decorators only `member`, as the class does not exist yet. */
@@ -60,8 +67,8 @@ export interface Site {
 /** One definition: a method, getter or function with its options, and the way to its caches. */
 export class Member {
   readonly method: Method;
-  /** How many parameters the method declares. */
-  readonly arity: number;
+  /** The function as its author wrote it. */
+  readonly declared: Method;
   readonly property: string | symbol | undefined;
   readonly isGetter: boolean;
   readonly given: Readonly<Given>;
@@ -89,12 +96,12 @@ export class Member {
   /** A member that does not memoize only deduplicates. */
   constructor(
     readonly memoizes: boolean,
-    { method, property, isGetter, label }: Site,
+    { method, declared, property, isGetter, label }: Site,
     given: unknown = {},
     rules: Record<string, Rule> = memoizes ? MEMOIZE_RULES : DEDUPE_RULES,
   ) {
     const options = isFunction(given) ? { key: given } : given;
-    this.arity = method.length;
+    this.declared = declared ?? method;
     this.property = property;
     this.isGetter = isGetter;
     this.options = parseOptions(label, options, rules);

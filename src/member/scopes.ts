@@ -119,13 +119,23 @@ export class RequestScope implements Scope {
 }
 
 /** `id` is what the store knows the cache by. Each version of a member has a cache of its own. */
-export type NamedCache = Cache & { readonly id: string; readonly version: string | undefined };
+export type NamedCache = Cache & {
+  readonly id: string;
+  readonly version: string | undefined;
+  /** The member that used it first. */
+  user?: { readonly label: string; readonly source: string } | undefined;
+};
 
 /** By id, and then by version. */
 const namedCaches = shared('named caches', new Map<string, Map<string | undefined, NamedCache>>());
 
 export function clearNamedCaches(): void {
-  for (const versions of namedCaches.values()) for (const cache of versions.values()) cache.clear();
+  for (const versions of namedCaches.values()) {
+    for (const cache of versions.values()) {
+      cache.clear();
+      cache.user = undefined;
+    }
+  }
 }
 
 /** One cache for each name, which all members of that name share. */

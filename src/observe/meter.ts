@@ -1,5 +1,5 @@
 // Counts what happens to one member, and tells listeners and `onError` under its name.
-import { MemokitError, type MemokitErrorCode } from '../support/errors';
+import { isSetUpFault, MemokitError, type MemokitErrorCode } from '../support/errors';
 import { type CacheEvent, type CountedEvent, type Listener, listeners } from './events';
 import { guarded, sendToOnError } from './reports';
 
@@ -97,16 +97,22 @@ export class Meter {
   }
 
   /** Reports a fault in how the member is set up, which would otherwise come with every call. */
-  reportOnce(code: MemokitErrorCode, message: string, cause?: unknown): void {
-    if (this.reportedOnce?.has(code)) return;
-    (this.reportedOnce ??= new Set()).add(code);
+  reportOnce(code: MemokitErrorCode, message: string, cause?: unknown, topic: string = code): void {
+    if (this.hasReported(topic)) return;
+    (this.reportedOnce ??= new Set()).add(topic);
     this.report(code, message, cause);
+  }
+
+  hasReported(topic: string): boolean {
+    return this.reportedOnce?.has(topic) === true;
   }
 
   /** Reports that `what` threw. memokit's own errors keep their code and message. */
   reportThrown(what: string, error: unknown): void {
-    if (error instanceof MemokitError) this.report(error.code, error.message);
-    else this.report('MEMOKIT_CALLBACK', `${what} threw; see the cause.`, error);
+    if (!(error instanceof MemokitError))
+      this.report('MEMOKIT_CALLBACK', `${what} threw; see the cause.`, error);
+    else if (isSetUpFault(error)) this.reportOnce(error.code, error.message, undefined, error.message);
+    else this.report(error.code, error.message);
   }
 
   /** Reports the failure of a run, which `runEnded` has already counted. */

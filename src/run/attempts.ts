@@ -14,14 +14,14 @@ export class Attempts {
   }
 
   succeeded(winner: Run, value: unknown): void {
-    if (!this.pending.has(winner)) return;
+    if (!this.pending.has(winner) || winner.privacy()) return;
     const others = [...this.pending].filter((run) => run !== winner);
     this.pending.clear();
     for (const run of others) {
       // The value is as old as the attempt that found it.
       run.frame.carry(winner.tags, winner.since);
       run.frame.carry(tagsOfResult(run.call, value), winner.since);
-      winner.frame.passTo(run.frame);
+      run.frame.takeOver(winner.frame);
       // With a second tier only what that has accepted may be kept, and the winner has seen to it.
       run.succeed(value, secondTierOf(run.call.member) && { ttl: 0 });
     }

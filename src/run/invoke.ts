@@ -10,7 +10,7 @@ import {
 } from '../context/context';
 import { doChoresIfOutermost, stack } from '../context/stack';
 import { startWaiting } from '../context/waits';
-import { isInBypassFor } from '../member/bypass';
+import { isInBypassFor, isInsideWrite } from '../member/bypass';
 import type { Member } from '../member/member';
 import { NativePromise } from '../support/promise';
 import { isEagerPromise, type ResultKind, resultKind } from '../support/result-kinds';
@@ -60,7 +60,8 @@ export function conclude(run: Run, result: unknown, thrown: boolean, hadContext:
   // Nothing tells when a raw promise's work ends, so the calls in it go unseen too.
   const isRawPromise = kind === 'value' && member.options.raw && isObject(result) && isEagerPromise(result);
   if (isRawPromise && needStorage()) assumeTheWorst(run);
-  run.returned(!((isAsync || run.frame.sawBypass) && isInBypassFor(member)));
+  const isBypassed = (isAsync || run.frame.sawBypass) && isInBypassFor(member);
+  run.returned(!isBypassed && !(kind === 'observable' && isInsideWrite(member)));
   doChoresIfOutermost();
   // A thenable, such as a query builder, starts its work in `then`, and that belongs to the run too.
   if (kind === 'promise' && !(result instanceof NativePromise))

@@ -48,12 +48,25 @@ export function isKeepable({ meter }: Member, basis: Basis | undefined): boolean
   return false;
 }
 
-export function reportUnshared({ meter }: Member, isIterator: boolean): void {
-  if (isIterator) {
-    const message =
-      'it returned an iterator, which can be read only once, so that was neither shared nor kept. ';
-    meter.reportOnce('MEMOKIT_READ_ONCE', `${message}Return an array: [...map.keys()].`);
-  } else {
+/** Why a result is for its run's first caller alone. */
+export type Privacy =
+  'iterator' | 'file' | 'called a partitioned member' | 'partition changed' | 'inside a write';
+
+const READ_ONCE = 'which can be read only once, so that was neither shared nor kept.';
+
+/** A change of partition has been reported where it was found, and a write is no fault. */
+export function reportUnshared({ meter }: Member, privacy: Privacy): void {
+  if (privacy === 'iterator')
+    meter.reportOnce(
+      'MEMOKIT_READ_ONCE',
+      `it returned an iterator, ${READ_ONCE} Return an array: [...map.keys()].`,
+    );
+  else if (privacy === 'file') {
+    meter.reportOnce(
+      'MEMOKIT_READ_ONCE',
+      `it returned a StreamableFile, ${READ_ONCE} Cache a Buffer in a service, and make the file from that in the handler.`,
+    );
+  } else if (privacy === 'called a partitioned member') {
     meter.reportOnce(
       'MEMOKIT_PARTITION',
       'it has `partition: false` but called a partitioned member, so its result was neither shared nor kept. ' +

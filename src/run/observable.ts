@@ -1,12 +1,15 @@
 // Shares a run whose result is an rxjs Observable: one subscription to it is recorded and replayed.
 import type { Entry } from '../cache/entry';
-import { type Context, currentBypass, currentContext, currentFrame, within } from '../context/context';
+import { currentBypass, currentContext, currentFrame, within } from '../context/context';
 import type { Frame } from '../context/frame';
+import { partitionIn } from '../keys/pattern';
 import type { Call } from '../member/address';
-import { isBypassed } from '../member/bypass';
+import { isBypassed, isInsideWrite } from '../member/bypass';
 import { tagsOfResult, ttlOf } from '../member/callbacks';
-import { copyFor } from '../member/copies';
+import { copyFor, copyToKeep } from '../member/copies';
 import type { Member } from '../member/member';
+import { hasPartitionChanged, partitionChanged } from '../member/partition';
+import { captureContext, type InContext } from '../support/async-hooks';
 import { NativePromise } from '../support/promise';
 import {
   baseClassOf,
@@ -17,11 +20,12 @@ import {
   withInputsOf,
 } from '../support/result-kinds';
 import { later, type Timer } from '../support/timer';
-import type { Basis } from '../validity/basis';
+import { Basis } from '../validity/basis';
+import { clock } from '../validity/clock';
 import { onAbort } from './abort';
 import type { Again, Audience } from './audience';
 import type { Run } from './run';
-import { Ticket } from './ticket';
+import { Ticket, wasOutdatedAt } from './ticket';
 import { TimedAudience } from './timed-audience';
 
 /** Past this many values a source counts as endless: it is no longer recorded, joined or kept. */
@@ -43,10 +47,23 @@ export function replayOf(member: Member, values: unknown[]): Observable {
 /** A subscriber, with the context that its callbacks must run in. They would otherwise run in the source's. */
 interface Listener {
   readonly subscriber: Subscriber;
-  readonly context: Context;
+  readonly inContext: InContext;
   /** For the run that made the call, and for the one that subscribed, which may be another. */
   readonly tickets: Ticket[];
   readonly takesStandIn: boolean;
+  /** Only a joiner has this: when it called, by the logical clock, and the way to call anew. */
+  readonly joined: { readonly at: number; readonly again: (alone: boolean) => Observable } | undefined;
+}
+
+/** A synchronous run has its frame on the stack alone, so memokit's own context is entered apart from the others. */
+function subscribersContext(): InContext {
+  const [inAsyncContext, context] = [captureContext(), currentContext()];
+  return (action) => inAsyncContext(() => within(context, action));
+}
+
+/** The work happens on subscription, which can be in a transaction, a write or a partition that the call was not in. */
+function subscribesApart(call: Call): boolean {
+  return isBypassed(call.member) || isInsideWrite(call.member) || hasPartitionChanged(call);
 }
 
 export class ObservableAudience extends TimedAudience implements Audience {
@@ -70,20 +87,26 @@ export class ObservableAudience extends TimedAudience implements Audience {
   join(call: Call, again?: Again): Observable {
     const { run, source } = this;
     const callersFrame = currentFrame();
+    const joined = again && { at: clock.now, again: (alone: boolean) => again(call, alone) as Observable };
     // The caller's run may hand the Observable on without subscribing to it.
     callersFrame?.takeOn(run.frame.basis());
     const shared = new call.member.Observable!((subscriber) => {
-      if (call.signals) subscriber.add(onAbort(call.signals, (reason) => subscriber.error(reason)));
-      if (subscriber.closed) return undefined;
-      // The work happens on subscription, which can be inside a transaction though the call was not.
-      if (!this.values || (run.isCached() && isBypassed(call.member))) return source.subscribe(subscriber);
-      const listener = this.listen(subscriber, callersFrame, again !== undefined || run.purpose === 'call');
-      if (again) {
-        listener.tickets[0].watchForCycle(() => {
-          this.remove(listener);
-          within(listener.context, () => (again(call, true) as Observable).subscribe(subscriber));
-        });
+      if (call.signals) {
+        const inContext = subscribersContext();
+        subscriber.add(onAbort(call.signals, (reason) => inContext(() => subscriber.error(reason))));
       }
+      if (subscriber.closed) return undefined;
+      if (!this.values) return source.subscribe(subscriber);
+      if (run.isCached() && subscribesApart(call)) {
+        // The tags of these values go unseen.
+        for (const frame of [currentFrame(), callersFrame]) frame?.takeOn(Basis.unknown(clock.now));
+        return source.subscribe(subscriber);
+      }
+      // The run has completed, and it took on a tag that was invalidated before this call.
+      if (joined && this.final?.basis?.wasOutdatedAt(joined.at) && call.member.memoizes)
+        return joined.again(false).subscribe(subscriber);
+      const listener = this.listen(subscriber, callersFrame, joined);
+      if (joined) listener.tickets[0].watchForCycle(() => this.redirect(listener, () => joined.again(true)));
       return undefined;
     });
     return withInputsOf(source, shared);
@@ -118,11 +141,15 @@ export class ObservableAudience extends TimedAudience implements Audience {
     return [...this.listeners].filter(({ takesStandIn }) => takesStandIn);
   }
 
-  private listen(subscriber: Subscriber, callersFrame: Frame | undefined, takesStandIn: boolean): Listener {
-    const context = currentContext();
-    const frames = new Set([context.frame, callersFrame]);
+  private listen(
+    subscriber: Subscriber,
+    callersFrame: Frame | undefined,
+    joined: Listener['joined'],
+  ): Listener {
+    const frames = new Set([currentFrame(), callersFrame]);
+    const takesStandIn = joined !== undefined || this.run.purpose === 'call';
     const tickets = [...frames].map((frame) => new Ticket(this.run, false, frame));
-    const listener = { subscriber, context, tickets, takesStandIn };
+    const listener = { subscriber, inContext: subscribersContext(), tickets, takesStandIn, joined };
     for (const frame of frames) frame?.takeOn(this.final?.basis);
     for (let i = 0; i < (this.values?.length ?? 0); i++)
       subscriber.next(copyFor(this.run.call, this.values![i]));
@@ -132,7 +159,7 @@ export class ObservableAudience extends TimedAudience implements Audience {
     subscriber.add(
       () => this.remove(listener) && void NativePromise.resolve().then(() => this.abandonIfAlone()),
     );
-    if (!this.upstream && !this.final) this.connect();
+    if (!this.upstream && !this.final) this.connect(listener);
     else if (Date.now() - this.startedAt >= this.run.call.member.options.softTimeout) this.offerStale();
     return listener;
   }
@@ -142,7 +169,42 @@ export class ObservableAudience extends TimedAudience implements Audience {
     return this.listeners.delete(listener);
   }
 
-  private connect(): void {
+  /** Lets a listener go on with another Observable. */
+  private redirect(listener: Listener, other: () => Observable): void {
+    const { subscriber, inContext } = listener;
+    this.remove(listener);
+    inContext(() => {
+      try {
+        other().subscribe(subscriber);
+      } catch (error) {
+        subscriber.error(error);
+      }
+    });
+  }
+
+  /** Sends away those who must not have what the source is about to give. It runs in the context of `first`. */
+  private sendOffUnsuited(first: Listener): void {
+    const { run, source } = this;
+    const isUntouched = this.values?.length === 0;
+    if (partitionIn(run.key) !== undefined && !first.inContext(() => run.holdsPartition())) {
+      this.values = undefined;
+      run.leaveShelf();
+      for (const listener of [...this.listeners].filter((each) => each !== first)) {
+        for (const ticket of listener.tickets) ticket.passOn();
+        this.redirect(listener, () => {
+          // Starting afresh would repeat the values that it has had.
+          if (!isUntouched) throw partitionChanged(run.call.member);
+          return source;
+        });
+      }
+    }
+    for (const listener of isUntouched ? [...this.listeners] : []) {
+      const { joined } = listener;
+      if (joined && wasOutdatedAt(run, joined.at)) this.redirect(listener, () => joined.again(false));
+    }
+  }
+
+  private connect(first: Listener): void {
     const { run, source } = this;
     clearTimeout(this.unsubscribed);
     this.startClock();
@@ -150,9 +212,16 @@ export class ObservableAudience extends TimedAudience implements Audience {
     const layer = new run.call.member.Observable!((inner) => source.subscribe((this.upstream = inner)));
     within({ frame: run.frame, bypass: currentBypass() }, () =>
       layer.subscribe({
-        next: (value) => this.record(value),
-        error: (error) => run.fail(error),
+        next: (value) => {
+          this.sendOffUnsuited(first);
+          this.record(value);
+        },
+        error: (error) => {
+          this.sendOffUnsuited(first);
+          run.fail(error);
+        },
         complete: () => {
+          this.sendOffUnsuited(first);
           const last = this.values?.at(-1);
           run.succeed(last, { ttl: run.isCached() ? ttlOf(run.call, last) : 0 });
         },
@@ -163,7 +232,7 @@ export class ObservableAudience extends TimedAudience implements Audience {
   private record(value: unknown): void {
     const { run } = this;
     if (this.values) run.learn(tagsOfResult(run.call, value));
-    if (this.values && this.values.push(value) > MOST_REPLAYED) {
+    if (this.values && this.values.push(copyToKeep(run.call, value)) > MOST_REPLAYED) {
       this.values = undefined;
       run.leaveShelf();
     }
@@ -177,9 +246,9 @@ export class ObservableAudience extends TimedAudience implements Audience {
     standIn?: Entry,
     listeners = [...this.listeners],
   ): void {
-    for (const { subscriber, context, tickets } of listeners) {
+    for (const { subscriber, inContext, tickets } of listeners) {
       for (const ticket of tickets) ticket.passOn(standIn);
-      within(context, () => tell(subscriber));
+      inContext(() => tell(subscriber));
     }
   }
 

@@ -11,14 +11,16 @@ import type { Again, Audience } from './audience';
 import { Ticket } from './ticket';
 import { TimedAudience } from './timed-audience';
 
-/** The promise that all hits on an entry return. */
+/** The promise that all hits on an entry return. It is always a new one, since its context is erased. */
 export function promiseOf(value: unknown): Promise<unknown> {
-  return withoutContext(NativePromise.resolve(value));
+  return withoutContext(new NativePromise((resolve) => resolve(value)));
 }
 
 /** What a joiner's promise resolves to when it must call again. Nothing else can be these objects. */
 const CALL_AGAIN = {};
 const RUN_ALONE = {};
+
+const mustCallAgain = (value: unknown): boolean => value === CALL_AGAIN || value === RUN_ALONE;
 
 class Caller extends Ticket {
   recipient!: Recipient;
@@ -52,7 +54,7 @@ export class PromiseAudience extends TimedAudience implements Audience {
     caller.watchForCycle(() => this.dismiss(caller) && caller.recipient.succeed(RUN_ALONE));
     // A new call needs the context of this caller: its tenant, its request, its run.
     return thenInContext(promise!, (value) =>
-      value === CALL_AGAIN || value === RUN_ALONE ? again(call, value === RUN_ALONE) : value,
+      mustCallAgain(value) ? again(call, value === RUN_ALONE) : value,
     );
   }
 
@@ -63,7 +65,9 @@ export class PromiseAudience extends TimedAudience implements Audience {
       const { run } = this;
       const caller = new Caller(run, true);
       const receive = (value: unknown): unknown =>
-        value === RUN_ALONE ? again(run.call, true) : copyFor(run.call, value, run.readOnce());
+        mustCallAgain(value)
+          ? again(run.call, value === RUN_ALONE)
+          : copyFor(run.call, value, run.readOnce());
       this.alike = { outcome: promiseFor(caller), receive };
       this.callers.push(caller);
       this.waiting++;
@@ -130,7 +134,7 @@ export class PromiseAudience extends TimedAudience implements Audience {
   /** Returns whether the caller is to get the outcome. */
   private release(caller: Caller, standIn?: Entry): boolean {
     if (!this.dismiss(caller)) return false;
-    const verdict = caller.verdict();
+    const verdict = caller.verdict(standIn);
     if (verdict === 'take') caller.passOn(standIn);
     else caller.recipient.succeed(verdict === 'alone' ? RUN_ALONE : CALL_AGAIN);
     return verdict === 'take';

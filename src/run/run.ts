@@ -1,21 +1,25 @@
 import { wasDeleted } from '../cache/deletions';
 import type { Entry } from '../cache/entry';
 import type { Pending, Shelf } from '../cache/shelf';
+import { enclosingBypass } from '../context/bypass';
 import { newFrame } from '../context/context';
 import type { Frame } from '../context/frame';
 import { stopAllWaits } from '../context/waits';
 import type { Key } from '../keys/key';
 import { replaceSignals } from '../keys/signals';
 import type { Call } from '../member/address';
+import { isReachedBy, writesAround } from '../member/bypass';
 import { isTransient, tagsOfCall, tagsOfResult, ttlOf } from '../member/callbacks';
-import { readOnceIn } from '../member/copies';
+import { copyToKeep, readOnceIn } from '../member/copies';
+import { hasPartitionChanged } from '../member/partition';
 import { checkWouldBeStorable } from '../member/storable';
 import { isTimeout, MemokitError } from '../support/errors';
+import type { Basis } from '../validity/basis';
 import { clock } from '../validity/clock';
 import type { ReadOnce } from '../values/read-once';
 import type { Again, Audience } from './audience';
-import { recentFailure, rememberFailure } from './failures';
-import { isKeepable, lifeOf, reportUnshared, untilUsedUp } from './keep';
+import { type JointFailure, lastFailure, rememberFailure } from './failures';
+import { isKeepable, lifeOf, type Privacy, reportUnshared, untilUsedUp } from './keep';
 import type { Loader, Terms } from './loader';
 
 /** Why a run was started: for a call, to renew a stale entry with no caller waiting, or by `cacheOf().refresh`. */
@@ -30,6 +34,9 @@ export class Run implements Pending {
   readonly key: Key;
   /** The tags that are known before the method runs. */
   readonly tags: readonly string[];
+  /** Set while a failure would be that of a whole batch, and so no fault of this key's. */
+  joint: JointFailure | undefined = undefined;
+  private readonly bypass = enclosingBypass();
   /** Undefined once it is clear that the result will be neither shared nor kept. */
   private shelf: Shelf | undefined;
   private audience: Audience | undefined = undefined;
@@ -37,6 +44,7 @@ export class Run implements Pending {
   private controller: AbortController | undefined = undefined;
   private startedAt: number | undefined = undefined;
   private once: ReadOnce | undefined = undefined;
+  private hasLostPartition = false;
   private ended = false;
 
   /** `since` is by the logical clock. */
@@ -47,6 +55,7 @@ export class Run implements Pending {
     readonly since = clock.now,
   ) {
     const tags = tagsOfCall(call);
+    frame.beganAt(since);
     frame.carry(tags, since, tags === call.member.options.tags);
     this.key = call.key;
     this.tags = tags ?? [];
@@ -80,18 +89,36 @@ export class Run implements Pending {
     this.frame.carry(tags, this.since);
   }
 
-  /** Learns the value's tags, and returns how long it may be kept. */
+  /** To be asked in the context that the method runs in: whether that still has the partition of the key. */
+  holdsPartition(): boolean {
+    if (this.hasLostPartition) return false;
+    if (!hasPartitionChanged(this.call)) return true;
+    this.hasLostPartition = true;
+    // Nothing that is built on the result may be kept either.
+    this.learn(undefined);
+    return false;
+  }
+
+  /** Looks at what the method gave, learns its tags, and returns how long it may be kept. */
   judge(value: unknown): Terms {
+    this.holdsPartition();
     this.learn(tagsOfResult(this.call, value));
     return { ttl: this.call.shelf ? ttlOf(this.call, value) : 0 };
   }
 
-  /** Keeps the value if nothing has invalidated it, and then answers the callers. `result` is what a hit returns. */
+  /**
+   * Keeps the value if nothing has invalidated it, and then answers the callers. `result` is what a hit returns.
+   * Without `terms` the value comes straight from the method.
+   */
   succeed(value: unknown, terms?: Terms, result = value): void {
     const { member } = this.call;
     if (!this.ended) {
       if (this.call.shelf && (member.memoizes || this.audience)) this.once = readOnceIn(member, value);
-      this.keep(value, result, terms ?? this.judge(value));
+      if (!terms) {
+        terms = this.judge(value);
+        result = value = copyToKeep(this.call, value);
+      }
+      this.keep(value, result, terms);
       member.meter.runEnded(this.startedAt, false);
     }
     this.audience?.succeeded(value);
@@ -147,9 +174,20 @@ export class Run implements Pending {
     return this.frame.basis()?.isCurrent() !== false && !this.loader?.guard?.isVoid();
   }
 
-  /** Whether only its first caller may have the result: it is one partition's, or an iterator. */
-  isPrivate(): boolean {
-    return this.once === 'iterator' || (this.frame.sawPartition && !this.call.member.options.partition);
+  /** Why only its first caller may have the result, if that is so. */
+  privacy(): Privacy | undefined {
+    const { once, frame } = this;
+    if (once === 'iterator' || once === 'file') return once;
+    if (frame.sawPartition && !this.call.member.options.partition) return 'called a partitioned member';
+    if (this.hasLostPartition) return 'partition changed';
+    return this.bypass && this.isBeingWritten(frame.basis()) ? 'inside a write' : undefined;
+  }
+
+  /** Whether the run began inside a write that is going to invalidate its member, or what is built from `basis`. */
+  isBeingWritten(basis: Basis | undefined): boolean {
+    const { member, self } = this.call;
+    const writes = writesAround(member, this.bypass);
+    return isReachedBy(writes, basis) || writes.some((write) => write.includes(member, self));
   }
 
   readOnce(): ReadOnce | undefined {
@@ -176,14 +214,16 @@ export class Run implements Pending {
     const { staleIfError, local } = member.options;
     if (!staleIfError) return undefined;
     const inMemory = local || !this.loader?.guard ? shelf?.find(this.key, staleIfError) : undefined;
-    return inMemory ?? this.loader?.standIn?.();
+    const standIn = inMemory ?? this.loader?.standIn?.();
+    return this.isBeingWritten(standIn?.life?.basis) ? undefined : standIn;
   }
 
   private keep(value: unknown, result: unknown, terms: Terms): void {
     const { shelf, frame, audience, key, once } = this;
     const { member } = this.call;
     if (!this.leaveShelf()) return;
-    if (this.isPrivate()) return reportUnshared(member, once === 'iterator');
+    const privacy = this.privacy();
+    if (privacy) return reportUnshared(member, privacy);
     // A deduplicated run that it joined may have read its data before this member was cleared.
     if (!member.memoizes || frame.sharedSince < Math.min(this.since, member.deletedAt)) return;
     const basis = frame.basis();
@@ -204,8 +244,9 @@ export class Run implements Pending {
     const { call, loader, frame, audience } = this;
     const { meter, options } = call.member;
     const ownedKey = this.leaveShelf() || loader?.guard?.isVoid() === false;
-    const earlier = options.retryAfter ? recentFailure(call) : undefined;
-    const isRepeat = earlier !== undefined && Object.is(earlier.value, error);
+    const earlier = options.retryAfter ? lastFailure(call) : undefined;
+    const isRepeat =
+      earlier !== undefined && Object.is(earlier.value, error) && earlier.result === this.joint;
     const mayHide = isRepeat || isTransient(call.member, error);
     const callers = audience ? audience.countForStandIn() : Number(this.purpose === 'call');
     const standIn =
@@ -217,13 +258,13 @@ export class Run implements Pending {
       const code = isTimeout(error) ? 'MEMOKIT_TIMEOUT' : 'MEMOKIT_REFRESH_FAILED';
       meter.reportUncounted(code, 'a run failed, and a stale value stood in; see the cause.', error);
     }
-    if (!ownedKey || this.isPrivate()) return standIn;
+    if (!ownedKey || this.privacy()) return standIn;
     if (!mayHide) {
       call.shelf!.discard(this.key, 'invalidated');
       loader?.discard?.();
     } else if (options.retryAfter) {
       frame.takeOn((standIn ?? call.shelf!.find(this.key, Infinity))?.life?.basis);
-      rememberFailure(call, error, frame.basis(), loader?.guard);
+      rememberFailure(call, error, frame.basis(), loader?.guard, this.joint);
     }
     return standIn;
   }

@@ -16,8 +16,8 @@ export interface SecondTier {
   answered(): Promise<unknown> | undefined;
   /** Sends on a value from `cacheOf().set`, and returns the terms on which memory may keep it. */
   put(run: Run, value: unknown): Terms;
-  /** Spreads the deletion of a key and all that it stands for, or of the whole cache. */
-  delete(cache: Cache, key: Key | undefined, isWhole: boolean): void;
+  /** Spreads the deletion of a key and all that it stands for, or of the whole cache. Returns the tags that do that. */
+  delete(cache: Cache, key: Key | undefined, isWhole: boolean): readonly string[];
   publish(tags: readonly string[]): void;
   /** Resolves once the tier has every invalidation so far. */
   propagated(): Promise<void>;

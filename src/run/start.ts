@@ -1,6 +1,6 @@
 // Starts a run, and gives its first caller an answer of the kind that the method returned.
 import type { Entry } from '../cache/entry';
-import { isBypassing } from '../context/bypass';
+import { isBypassingAll } from '../context/bypass';
 import { currentFrame } from '../context/context';
 import { stopAllWaits } from '../context/waits';
 import type { Call } from '../member/address';
@@ -32,14 +32,20 @@ function passOnAndClose(run: Run): void {
   const hasNews = frame.basis() ?? frame.watch() ?? (frame.sawPartition || frame.sawBypass);
   const outer = hasNews && run.purpose !== 'background' ? currentFrame() : undefined;
   if (outer) passOnRun(run, outer);
-  if (outer && frame.sawBypass && isBypassing()) outer.sawBypass = true;
+  if (outer && frame.sawBypass && isBypassingAll()) outer.sawBypass = true;
   stopAllWaits(frame);
   frame.close();
 }
 
+/** An error can be one tenant's as much as a value can. */
+export function failFromMethod(run: Run, error: unknown): Entry | undefined {
+  run.holdsPartition();
+  return run.fail(error);
+}
+
 function finishSynchronously({ run, kind, result }: Outcome): unknown {
   const { call } = run;
-  const standIn = kind === 'thrown' ? run.fail(result) : void run.succeed(result);
+  const standIn = kind === 'thrown' ? failFromMethod(run, result) : void run.succeed(result);
   passOnAndClose(run);
   if (standIn) return handOut(call, standIn);
   if (kind === 'thrown') throw result;
@@ -51,7 +57,7 @@ function settleFrom(run: Run, promise: unknown): void {
   void thenInContext(
     promise as Promise<unknown>,
     (value) => run.succeed(value),
-    (error) => void run.fail(error),
+    (error) => void failFromMethod(run, error),
   );
 }
 

@@ -1,7 +1,9 @@
 import type { Entry } from '../cache/entry';
+import { enclosingBypass } from '../context/bypass';
 import { currentFrame } from '../context/context';
 import type { Frame } from '../context/frame';
 import { startWaiting, stopWaiting, waitsFor } from '../context/waits';
+import { isReachedBy, writesAround } from '../member/bypass';
 import type { Timer } from '../support/timer';
 import { clock } from '../validity/clock';
 import type { Run } from './run';
@@ -20,9 +22,18 @@ export function passOnRun({ frame, call, since }: Run, outer: Frame): void {
   if (!call.member.memoizes) outer.backdate(Math.min(since, frame.sharedSince));
 }
 
+/** Whether a caller who joined at `time` must not have the outcome, because of a tag that the run learned later. */
+export function wasOutdatedAt({ call, frame }: Run, time: number): boolean {
+  const { memoizes, stackedWith } = call.member;
+  // A deduplicated method may have side effects, so its callers take even an outdated result, unless it is memoized too.
+  if (!memoizes && !stackedWith.some((other) => other.memoizes)) return false;
+  return frame.basis()?.wasOutdatedAt(time) === true;
+}
+
 /** One caller's place in an asynchronous run. It links the run to the caller's own, if it is inside one. */
 export class Ticket {
   private readonly joinedAt = clock.now;
+  private readonly bypass = enclosingBypass();
   private readonly isVouchedFor: (() => boolean) | undefined;
   private cycleTimer: Timer | undefined = undefined;
 
@@ -58,15 +69,13 @@ export class Ticket {
   }
 
   /** Whether the outcome is good for this caller, or it has to call again, or to run the method alone. */
-  verdict(): 'take' | 'again' | 'alone' {
+  verdict(standIn?: Entry): 'take' | 'again' | 'alone' {
     const { run } = this;
     if (!this.isJoiner) return 'take';
-    if (run.isPrivate()) return 'alone';
-    // A deduplicated method may have side effects, so its callers take even an outdated result.
-    if (!run.call.member.memoizes) return 'take';
-    return run.frame.basis()?.wasOutdatedAt(this.joinedAt) || this.isVouchedFor?.() === false
-      ? 'again'
-      : 'take';
+    if (run.privacy()) return 'alone';
+    const writes = writesAround(run.call.member, this.bypass);
+    if (isReachedBy(writes, run.frame.basis()) || isReachedBy(writes, standIn?.life?.basis)) return 'alone';
+    return wasOutdatedAt(run, this.joinedAt) || this.isVouchedFor?.() === false ? 'again' : 'take';
   }
 
   /** To be called before the caller gets a value or an error. */

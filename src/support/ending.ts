@@ -1,16 +1,22 @@
-// Does something when a method's work has ended, whether that is a value, a promise or an Observable.
-import { baseClassOf, type Observable, resultKind, withInputsOf } from './result-kinds';
+// Does something when a method's work has ended, whether that is a value, a promise, a lazy query or an Observable.
+import { followLazy } from './lazy';
+import { baseClassOf, isEagerPromise, type Observable, resultKind, withInputsOf } from './result-kinds';
 import { shared } from './shared';
 
+/** One go at the work. An Observable has one for each subscriber, and a lazy query one each time it is run. */
 export interface Ending {
+  /** Whether a thenable that has not started is left for its caller to start. Otherwise it is awaited at once. */
+  readonly keepsLazy?: boolean;
+  /** Runs `action` in the context that the work needs. */
+  enter<Result>(action: () => Result): Result;
   /** Hears of the result, or of each value of an Observable. */
   succeeded?(value: unknown): void;
   /** Called before the caller hears of the end, also after a failure. */
   end(): void;
-  /** What the caller of a promise waits for after that. */
+  /** Called in place of `end` if the work has been put off, to be done by what was returned. */
+  postpone(): void;
+  /** What the caller of a promise waits for after the end. */
   linger?(): Promise<void> | undefined;
-  /** An Observable does its work anew for each subscriber. This may wrap that, and give it an ending of its own. */
-  resubscribe?(subscribe: (ending: Ending) => void): void;
 }
 
 /** `verifyHits` sets this, to know which writes are under way. It returns what to call when the work has ended. */
@@ -29,19 +35,20 @@ async function afterPromise(promise: unknown, ending: Ending): Promise<unknown> 
   }
 }
 
-function afterEachSubscription(source: Observable, outermost: Ending): Observable {
+function afterEachSubscription(source: Observable, begin: () => Ending): Observable {
   const Base = baseClassOf(source);
   const observed = new Base((subscriber) => {
-    const subscribe = (ending: Ending): void => {
-      let ended = false;
-      const done = endings.onBegin?.();
-      const end = (): void => {
-        if (!ended) ending.end();
-        ended = true;
-        done?.();
-      };
-      subscriber.add(end);
-      const subscription = source.subscribe({
+    const ending = begin();
+    let ended = false;
+    const done = endings.onBegin?.();
+    const end = (): void => {
+      if (!ended) ending.end();
+      ended = true;
+      done?.();
+    };
+    subscriber.add(end);
+    const subscription = ending.enter(() =>
+      source.subscribe({
         next(value) {
           ending.succeeded?.(value);
           subscriber.next(value);
@@ -54,28 +61,33 @@ function afterEachSubscription(source: Observable, outermost: Ending): Observabl
           end();
           subscriber.complete();
         },
-      });
-      subscriber.add(subscription);
-    };
-    if (outermost.resubscribe) outermost.resubscribe(subscribe);
-    else subscribe(outermost);
+      }),
+    );
+    subscriber.add(subscription);
   });
   return withInputsOf(source, observed);
 }
 
-export function withEnding(work: () => unknown, ending: Ending): unknown {
-  let result: unknown;
-  try {
-    result = work();
-  } catch (error) {
-    ending.end();
-    throw error;
-  }
-  const kind = resultKind(result);
-  if (kind === 'promise') return afterPromise(result, ending);
-  if (kind === 'observable' && !ending.resubscribe)
-    return afterEachSubscription(result as Observable, ending);
-  ending.succeeded?.(result);
-  ending.end();
-  return kind === 'observable' ? afterEachSubscription(result as Observable, ending) : result;
+export function withEnding(work: () => unknown, begin: () => Ending): unknown {
+  const ending = begin();
+  return ending.enter(() => {
+    let result: unknown;
+    try {
+      result = work();
+    } catch (error) {
+      ending.end();
+      throw error;
+    }
+    const kind = resultKind(result);
+    if (kind === 'value') {
+      ending.succeeded?.(result);
+      ending.end();
+      return result;
+    }
+    if (kind === 'promise' && (!ending.keepsLazy || isEagerPromise(result as object)))
+      return afterPromise(result, ending);
+    ending.postpone();
+    if (kind === 'observable') return afterEachSubscription(result as Observable, begin);
+    return followLazy(result as object, (start) => withEnding(start, begin) as Promise<unknown>);
+  });
 }

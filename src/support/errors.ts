@@ -21,7 +21,9 @@ export type MemokitErrorCode =
   | 'MEMOKIT_READ_ONCE'
   | 'MEMOKIT_MISMATCH'
   | 'MEMOKIT_BATCH'
-  | 'MEMOKIT_SLOW_RUN';
+  | 'MEMOKIT_SLOW_RUN'
+  | 'MEMOKIT_NAME_CLASH'
+  | 'MEMOKIT_TWO_VERSIONS';
 
 class CodedError extends Error {
   override name = 'MemokitError';
@@ -67,4 +69,13 @@ export function badReturn(option: string, expected: string, got: unknown): Memok
 
 export function isTimeout(error: unknown): boolean {
   return error instanceof MemokitError && error.code === 'MEMOKIT_TIMEOUT';
+}
+
+/** An error that every call of a member would meet until its set-up is changed, and that is so reported once. */
+export function setUpFault(code: MemokitErrorCode, message: string): MemokitError {
+  return Object.assign(new MemokitError(code, message), { isSetUpFault: true });
+}
+
+export function isSetUpFault(error: unknown): boolean {
+  return error instanceof MemokitError && 'isSetUpFault' in error;
 }

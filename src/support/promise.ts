@@ -11,8 +11,8 @@ let nativeThen: unknown;
 /** `promise.then`, with callbacks that run in the context of this call. zone.js replaces the native `then` too. */
 export function thenInContext<Value, Result>(
   promise: Promise<Value>,
-  onValue: (value: Value) => Result,
-  onError?: (error: unknown) => Result,
+  onValue: (value: Value) => Result | Promise<Result>,
+  onError?: (error: unknown) => Result | Promise<Result>,
 ): Promise<Result> {
   const { then } = promise;
   if (then !== nativeThen && /\[native code]/.test(sourceOf(then as Method))) nativeThen = then;

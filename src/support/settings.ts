@@ -5,6 +5,8 @@ export const settings = shared('settings', {
   enabled: true,
   context: true,
   partition: undefined as (() => unknown) | undefined,
+  /** In milliseconds. */
+  replicaLag: 0,
   /** `verifyHits` sets this. It gets a call, the value that the call got, and when that was stored. */
   onHit: undefined as ((call: never, value: unknown, storedAt: number) => void) | undefined,
   /** How many watchers need to see every call, hits included. */

@@ -1,4 +1,10 @@
-const slots = ((globalThis as Record<symbol, unknown>)[Symbol.for('memokit.2')] ??= {}) as Record<
+/** Raise this in each release in which the shape of shared state has changed. */
+export const STATE_VERSION = 3;
+
+/** Where on `globalThis` a version keeps its state. */
+export const stateKey = (version: number): symbol => Symbol.for(`memokit.${version}`);
+
+const slots = ((globalThis as Record<symbol, unknown>)[stateKey(STATE_VERSION)] ??= {}) as Record<
   string,
   unknown
 >;
@@ -6,7 +12,7 @@ const slots = ((globalThis as Record<symbol, unknown>)[Symbol.for('memokit.2')] 
 /**
  * State that exists once per process, even when the ESM and the CommonJS build are both loaded.
  * Objects of one build reach the code of the other, so what is kept here has no `#private` fields
- * and meets no `instanceof`. Raise the number above when the shape of shared state changes.
+ * and meets no `instanceof`.
  */
 export function shared<T>(name: string, initial: T): T {
   return (slots[name] ??= initial) as T;

@@ -1,5 +1,6 @@
-// Lists the distinct tags that a basis reaches: for a store, and to hold a run to its limit.
+// Lists and searches the tags that a basis reaches: for a store, for a write, and to hold a run to its limit.
 import type { Basis } from './basis';
+import { ANYTHING } from './clock';
 
 export const MOST_TAGS = 100_000;
 
@@ -54,4 +55,20 @@ export function hasTooManyTags(basis: Basis): boolean {
     basis.weight = tags.size + bases.size;
   }
   return tags.size > MOST_TAGS;
+}
+
+/** A test of whether a basis reaches one of `tags`. It remembers those that do not, so each is searched once. */
+export function searchFor(tags: ReadonlySet<string>): (root: Basis) => boolean {
+  const without = new WeakSet<Basis>();
+  return (root) => {
+    const seen = new Set([root]);
+    for (const basis of seen) {
+      for (const part of without.has(basis) ? [] : basis.parts) {
+        if (typeof part !== 'string') seen.add(part);
+        else if (part === ANYTHING || tags.has(part)) return true;
+      }
+    }
+    for (const basis of seen) without.add(basis);
+    return false;
+  };
 }

@@ -3,6 +3,8 @@ import { shared } from '../support/shared';
 
 /** Invalidating this tag invalidates whatever has any tag. */
 export const EVERYTHING = 'memokit:all';
+/** Whoever hears this tag clears every member, tagged or not. It is sent beside `EVERYTHING`, and no entry carries it. */
+export const EVERY_MEMBER = 'memokit:members';
 /** What carries this tag is invalidated by every invalidation. It stands for tags that could not be seen. */
 export const ANYTHING = 'memokit:any';
 
@@ -11,6 +13,8 @@ export const clock = shared('clock', {
   now: 0,
   /** When a tag was last invalidated. What was checked since then needs no new check. */
   invalidatedAt: 0,
+  /** When `EVERY_MEMBER` was last heard. */
+  clearedAt: 0,
   /** Nothing is known of the times up to this one, so a tag that was last checked before it is invalid. */
   floor: 0,
   /** For each tag the times at which it was invalidated, oldest first. */

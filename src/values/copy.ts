@@ -1,6 +1,6 @@
 // Deep copies that keep prototypes: for `clone: true`, and for arguments that must stay as they were.
 import { classNameOf, registrationFor } from '../keys/class-hints';
-import { checkHasFields, kindOf } from '../keys/classify';
+import { checkHasFields, isComputed, kindOf, type Registration } from '../keys/classify';
 import { MemokitError } from '../support/errors';
 import { childrenOf, isComposite, typeNameOf } from './walk';
 
@@ -22,48 +22,72 @@ function shellOf(value: object, type: string | undefined): object {
   return /^(Number|String|Boolean|BigInt|Symbol)$/.test(type) ? Object(value.valueOf()) : new Class(value);
 }
 
-/** `onUnknown` gets each instance that cannot be copied. If it returns, that instance is shared. */
-function copy(
-  root: unknown,
-  onUnknown: (value: object) => void,
-  copies = new Map<object, unknown>(),
-): unknown {
-  // Shells are filled from a queue, since a chain of objects can be longer than the call stack is deep.
-  const unfilled: [original: object, shell: object, type: string | undefined][] = [];
-  const copyOf = (value: unknown): unknown => {
-    if (!isComposite(value)) return value;
+/** The copying of one object. It yields each object inside that, and is resumed with its copy. */
+type Copying = Generator<object, unknown, unknown>;
+
+function* fill(original: object, shell: object, type: string | undefined): Copying {
+  if (type === 'Map') {
+    for (const [key, item] of original as Map<unknown, unknown>)
+      (shell as Map<unknown, unknown>).set(
+        isComposite(key) ? yield key : key,
+        isComposite(item) ? yield item : item,
+      );
+  } else if (type === 'Set') {
+    for (const item of original as Set<unknown>)
+      (shell as Set<unknown>).add(isComposite(item) ? yield item : item);
+  } else if (type && !/^(Object|Array|Date|RegExp)$/.test(type)) return shell;
+  for (const name of Reflect.ownKeys(original)) {
+    const field = Object.getOwnPropertyDescriptor(original, name)!;
+    if ('value' in field) {
+      const value: unknown = isComputed(field) ? Reflect.get(original, name) : field.value;
+      Object.assign(field, { value: isComposite(value) ? yield value : value, writable: true });
+    }
+    Reflect.defineProperty(
+      shell,
+      name,
+      Object.hasOwn(shell, name) ? field : { ...field, configurable: true },
+    );
+  }
+  return shell;
+}
+
+/**
+ * It goes depth first, so that whatever `decode` is given is whole, also if it was met before. It keeps a stack
+ * of its own, since a chain of objects can be longer than the call stack is deep.
+ * `onUnknown` gets each instance that cannot be copied. If it returns, that instance is shared.
+ */
+function copy(root: unknown, onUnknown: (value: object) => void): unknown {
+  if (!isComposite(root)) return root;
+  /** An instance that is being encoded has no copy yet. */
+  const copies = new Map<object, unknown>();
+  const stack: Copying[] = [];
+  function* recode(value: object, { encode, decode }: Registration): Copying {
+    const encoded = encode!(value);
+    const result = decode!(isComposite(encoded) ? yield encoded : encoded);
+    copies.set(value, result);
+    return result;
+  }
+  /** Returns the copy, or else puts the making of it on the stack. */
+  const visit = (value: object): unknown => {
     if (copies.has(value)) return copies.get(value) ?? onUnknown(value) ?? value;
     const { registration, dto, valueType } = kindOf(Object.getPrototypeOf(value));
     const type = typeNameOf(value);
-    let result = value;
+    let result: object | undefined = value;
     if (registration?.encode) {
-      copies.set(value, undefined);
-      result = registration.decode!(copy(registration.encode(value), onUnknown, copies));
+      result = undefined;
+      stack.push(recode(value, registration));
     } else if (type ?? (dto || registration)) {
       if (registration) checkHasFields(value, registration);
-      unfilled.push([value, (result = shellOf(value, type)), type]);
+      stack.push(fill(value, (result = shellOf(value, type)), type));
     } else if (!valueType) onUnknown(value);
     copies.set(value, result);
     return result;
   };
-  const result = copyOf(root);
-  for (const [original, shell, type] of unfilled) {
-    if (type === 'Map')
-      (original as Map<unknown, unknown>).forEach((item, key) =>
-        (shell as Map<unknown, unknown>).set(copyOf(key), copyOf(item)),
-      );
-    else if (type === 'Set')
-      (original as Set<unknown>).forEach((item) => (shell as Set<unknown>).add(copyOf(item)));
-    else if (type && !/^(Object|Array|Date|RegExp)$/.test(type)) continue;
-    for (const name of Reflect.ownKeys(original)) {
-      const field = Object.getOwnPropertyDescriptor(original, name)!;
-      if ('value' in field) Object.assign(field, { value: copyOf(field.value), writable: true });
-      Reflect.defineProperty(
-        shell,
-        name,
-        Object.hasOwn(shell, name) ? field : { ...field, configurable: true },
-      );
-    }
+  let result = visit(root);
+  while (stack.length) {
+    const step = stack[stack.length - 1].next(result);
+    if (step.done) stack.pop();
+    result = step.done ? step.value : visit(step.value);
   }
   return result;
 }

@@ -1,7 +1,7 @@
 // Compares two results by content.
 import { contentOf } from '../keys/built-ins';
 import { kindOf } from '../keys/classify';
-import { childrenOf, isComposite, pathText, type Step, typeNameOf } from './walk';
+import { childrenOf, classOf, isComposite, pathText, type Step, typeNameOf } from './walk';
 
 interface Pair {
   readonly a: unknown;
@@ -20,10 +20,6 @@ function partsOf(value: object): [Step, unknown][] {
   if (type && !/^(Object|Array|Map|Set)$/.test(type))
     return (contentOf(value, type) ?? []).map((part) => ['', part]);
   return childrenOf(value);
-}
-
-function classOf(value: object): unknown {
-  return typeNameOf(value) ?? Object.getPrototypeOf(value);
 }
 
 function pathOf(last: Pair): string {

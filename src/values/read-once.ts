@@ -2,8 +2,11 @@
 import { isFunction } from '../support/values';
 import { isComposite } from './walk';
 
-/** A `Response` can be copied. A built-in iterator is never meant to be shared. A generator or a stream may be. */
-export type ReadOnce = 'response' | 'iterator' | 'stream';
+/**
+ * A `Response` can be copied. A built-in iterator is never meant to be shared, nor is a file, which is NestJS's
+ * `StreamableFile`. A generator or a stream may be.
+ */
+export type ReadOnce = 'response' | 'iterator' | 'file' | 'stream';
 
 export function readOnceKind(value: unknown): ReadOnce | undefined {
   if (!isComposite(value)) return undefined;
@@ -15,6 +18,7 @@ export function readOnceKind(value: unknown): ReadOnce | undefined {
       if (/Generator$|^ReadableStream$/.test(tag)) return 'stream';
       if (/ Iterator$|^Iterator Helper$/.test(tag) && !fields[Symbol.asyncIterator]) return 'iterator';
     }
+    if (isFunction(fields.getStream) && isFunction(fields.getHeaders)) return 'file';
     return fields[Symbol.asyncIterator] && isFunction(fields.next ?? fields.read ?? fields.getReader)
       ? 'stream'
       : undefined;

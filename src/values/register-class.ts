@@ -34,8 +34,6 @@ export function registerClass<T extends object, Encoded = unknown>(
         `It needs \`encode\` and \`decode\`: registerClass(${name}, { encode, decode }).`,
     );
   }
-  if ((classes.byName.get(name)?.prototype ?? prototype) !== prototype)
-    refuse(`another class is already registered as '${name}'. Give one of them a \`name\` of its own.`);
   const registration = { name, prototype, encode, decode } as NonNullable<
     ReturnType<typeof classes.byName.get>
   >;

@@ -1,6 +1,6 @@
 // Finds what in a value would not come back from a store the same, and says where it is and how to mend that.
 import { classNameOf, registrationFor } from '../keys/class-hints';
-import { checkHasFields, kindOf, type Registration } from '../keys/classify';
+import { checkHasFields, kindOf, portableName, type Registration } from '../keys/classify';
 import { childrenOf, isComposite, pathText, type Step, typeNameOf } from './walk';
 
 /** An instance of a registered class as a store holds it: by its fields, some not enumerable, or else encoded. */
@@ -18,13 +18,14 @@ function hasExtraProperties(value: object, type: string): boolean {
 }
 
 function storedForm(value: object, registration: Registration): StoredInstance {
-  if (registration.encode) return [registration.name, 'encoded', registration.encode(value)];
+  const name = portableName(registration);
+  if (registration.encode) return [name, 'encoded', registration.encode(value)];
   checkHasFields(value, registration);
   const names = Reflect.ownKeys(value);
-  const isHidden = (name: PropertyKey): boolean => !Object.prototype.propertyIsEnumerable.call(value, name);
-  const fields = names.filter((name) => typeof name === 'string' || !isHidden(name));
-  const content = Object.fromEntries(fields.map((name) => [name, Reflect.get(value, name)]));
-  return [registration.name, fields.filter(isHidden) as string[], content];
+  const isHidden = (field: PropertyKey): boolean => !Object.prototype.propertyIsEnumerable.call(value, field);
+  const fields = names.filter((field) => typeof field === 'string' || !isHidden(field));
+  const content = Object.fromEntries(fields.map((field) => [field, Reflect.get(value, field)]));
+  return [name, fields.filter(isHidden) as string[], content];
 }
 
 /** Throws an error whose message names the path and the fix. Returns the stored form of each registered instance. */

@@ -9,6 +9,11 @@ export function typeNameOf(value: object): string | undefined {
   return builtInOf(value, kindOf(Object.getPrototypeOf(value)));
 }
 
+/** The same for two values of one class, also if that is a built-in of two realms. */
+export function classOf(value: object): unknown {
+  return typeNameOf(value) ?? Object.getPrototypeOf(value);
+}
+
 /** A Map gives its keys and values in turn. Other built-ins hold no further values. */
 export function childrenOf(value: object): [Step, unknown][] {
   const type = typeNameOf(value);

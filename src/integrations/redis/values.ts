@@ -1,7 +1,7 @@
 // The text of values.
 import { Buffer } from 'node:buffer';
-import { parse, stringify } from 'devalue';
-import { classes } from '../../keys/classify';
+import { defaultStringifyOperations, parse, stringify } from 'devalue';
+import { classes, PRINTER } from '../../keys/classify';
 import { checkStorable, type StoredInstance } from '../../values/storable';
 
 /** Only the bytes that a view sees: a small Buffer lies in a pool, among other data. */
@@ -15,9 +15,18 @@ function ownBytes(value: unknown): ArrayBufferView | false {
   return new View(value.buffer.slice(value.byteOffset, value.byteOffset + value.byteLength));
 }
 
+/** devalue refuses an object with a symbol among its keys, but the one that tells Node how to print it is no data. */
+function shapeOf(value: object): ReturnType<typeof defaultStringifyOperations.shapeOf> {
+  if (!Object.hasOwn(value, PRINTER)) return defaultStringifyOperations.shapeOf(value);
+  const fields = Object.getOwnPropertyDescriptors(value) as PropertyDescriptorMap;
+  delete fields[PRINTER];
+  return defaultStringifyOperations.shapeOf(Object.create(Object.getPrototypeOf(value), fields));
+}
+
 export function serialize(value: unknown, maxBytes: number): string {
   const instances = checkStorable(value);
-  const text = stringify(value, { Class: (each) => instances.get(each), Buffer: bufferText, View: ownBytes });
+  const reducers = { Class: (each: unknown) => instances.get(each), Buffer: bufferText, View: ownBytes };
+  const text = stringify(value, reducers, { operations: { shapeOf } });
   const bytes = Buffer.byteLength(text);
   if (bytes > maxBytes)
     throw new Error(

@@ -1,0 +1,109 @@
+// One call of a method that has `@Invalidate`: what it is going to invalidate, and the doing of that.
+import { endBypass, insideBypass, openBypass } from '../context/bypass';
+import { needStorage, type WriteTarget } from '../context/context';
+import { doChoresIfOutermost, stack } from '../context/stack';
+import { ownerOf } from '../member/address';
+import { checkText } from '../member/key-callbacks';
+import type { Member } from '../member/member';
+import { membersNamed } from '../member/registry';
+import type { Meter } from '../observe/meter';
+import type { Ending } from '../support/ending';
+import { badReturn } from '../support/errors';
+import { resultKind } from '../support/result-kinds';
+import { ignore, isFunction, isStrings, type Method } from '../support/values';
+import type { Basis } from '../validity/basis';
+import { searchFor } from '../validity/census';
+import { forget } from './forget';
+import { invalidateNowAndAtCommit, propagatedOrReported } from './invalidate';
+
+export interface WriteOptions {
+  readonly tags?: readonly string[] | Method | undefined;
+  readonly resultTags?: Method | undefined;
+  readonly members?: readonly (string | symbol)[] | undefined;
+}
+
+export class Write implements WriteTarget {
+  /** They are read before the method runs, since it may change its arguments. */
+  private readonly tags: ReadonlySet<string>;
+  private hasTagOf: ((basis: Basis) => boolean) | undefined;
+
+  constructor(
+    private readonly options: WriteOptions,
+    private readonly meter: Meter,
+    private readonly self: unknown,
+    private readonly args: unknown[],
+  ) {
+    this.tags = new Set(this.read('tags', args));
+  }
+
+  /** An outdated basis has let go of its tags, so it may have had any. */
+  reaches(basis: Basis): boolean {
+    return !basis.isCurrent() || (this.tags.size > 0 && (this.hasTagOf ??= searchFor(this.tags))(basis));
+  }
+
+  includes(candidate: object, self: unknown): boolean {
+    const other = candidate as Member;
+    return this.members(ignore).some((member) => {
+      if (member.options.scope === 'cluster') return member.given.name === other.given.name;
+      return member === other && [member, ownerOf(member, this.self)].includes(ownerOf(member, self));
+    });
+  }
+
+  /** Until the work has ended, the calls inside it leave alone what it is going to invalidate. */
+  begin(): Ending {
+    const bypass = openBypass(this);
+    const tags = new Set(this.tags);
+    return {
+      keepsLazy: true,
+      enter: (action) => holdingStorage(() => insideBypass(bypass, action)),
+      succeeded: (result) => this.read('resultTags', [result, ...this.args]).forEach((tag) => tags.add(tag)),
+      end: () => {
+        endBypass(bypass);
+        invalidateNowAndAtCommit([...tags]);
+        const report = (error: unknown): void => this.meter.reportThrown('`members`', error);
+        for (const member of this.members(report)) forget(member, this.self);
+      },
+      postpone: () => endBypass(bypass),
+      linger: () => propagatedOrReported(this.meter),
+    };
+  }
+
+  private members(onError: (error: unknown) => void): Member[] {
+    return (this.options.members ?? []).flatMap((name) => {
+      try {
+        return membersNamed('`members`', this.self, name);
+      } catch (error) {
+        onError(error);
+        return [];
+      }
+    });
+  }
+
+  private read(option: 'tags' | 'resultTags', args: unknown[]): string[] {
+    const given = this.options[option] ?? [];
+    let names: string[] = [];
+    try {
+      const tags: unknown = isFunction(given) ? given.apply(this.self, args) : given;
+      // One bad tag must not save the others from being invalidated.
+      names = [tags].flat().filter((tag) => typeof tag === 'string');
+      if (!isStrings(tags)) throw badReturn(option, 'an array of strings', tags);
+    } catch (error) {
+      this.meter.reportThrown(`\`${option}\``, error);
+    }
+    checkText(this.meter, 'a tag', names, args);
+    return names;
+  }
+}
+
+/** As around the method of a run, the context's storage stays until `action` returns, and for good if its work goes on. */
+function holdingStorage<Result>(action: () => Result): Result {
+  stack.depth++;
+  try {
+    const result = action();
+    if (resultKind(result) !== 'value') needStorage();
+    return result;
+  } finally {
+    stack.depth--;
+    doChoresIfOutermost();
+  }
+}
