@@ -11,6 +11,8 @@ const input = {
   otel: 'src/integrations/otel.ts',
 };
 
+const typesOnly = { strict: 'src/integrations/strict.ts' };
+
 // devalue is not here. It is ESM-only, and bundled so that the CommonJS build loads in a CommonJS jest.
 const external = [/^node:/, 'reflect-metadata', /^@nestjs\//, '@opentelemetry/api', 'rxjs'];
 
@@ -42,8 +44,9 @@ const output = (format, extension) => ({
 
 export default [
   {
-    input,
+    input: { ...input, ...typesOnly },
     external,
+    onwarn: (warning, warn) => warning.code === 'EMPTY_BUNDLE' || warn(warning),
     plugins: [
       nodeResolve(),
       typescript({ noEmit: false, noEmitOnError: true, outDir: 'dist', rootDir: 'src' }),
@@ -54,4 +57,12 @@ export default [
     ],
   },
   { input, external, plugins: [dts()], output: [output('es', 'd.mts'), output('es', 'd.ts')] },
+  // Apart, or the types that they share would move to a chunk, where a user's declarations could not name them.
+  {
+    input: typesOnly,
+    external,
+    plugins: [dts()],
+    // Only a module may declare globals, and this one has no export of its own.
+    output: ['d.mts', 'd.ts'].map((extension) => ({ ...output('es', extension), footer: 'export {};' })),
+  },
 ];

@@ -47,8 +47,14 @@ test.each([
   ['user and roles', [async function user() {}, async function roles() {}]],
   ['two different functions', [async () => 'user', async () => 'roles']],
 ])('so are %s', async (phrase, functions) => {
-  for (const fn of functions) await memoize(fn, options)();
+  const members = functions.map((fn) => memoize(fn, options));
+  for (const member of [...members, ...members]) await member();
   expect(takeReports()).toMatchObject(clash(phrase));
+});
+
+test('a nameless function that was edited and has taken the place of the old one is not', async () => {
+  for (const fn of [async () => 'old', async () => 'edited']) await memoize(fn, options)();
+  expect(takeReports()).toEqual([]);
 });
 
 test('a member that is loaded again is not, nor is another version', async () => {

@@ -42,6 +42,11 @@ describe.each([
     expect(errorsIn([`${__dirname}/fixtures/types.ts`], legacy)).toBe('');
   });
 
+  test("with 'memokit/strict' anywhere in a program, callbacks take their types from the member", () => {
+    const files = ['strict.ts', 'strict-import.mts'].map((name) => `${__dirname}/fixtures/${name}`);
+    expect(errorsIn(files, legacy)).toBe('');
+  });
+
   test('the code in the docs compiles', () => {
     const snippets = docSnippets();
     expect(snippets.length).toBeGreaterThan(10);

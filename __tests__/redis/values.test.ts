@@ -30,10 +30,11 @@ const cluster = (options) => ({
 });
 const shared = (method, options) => memoize(method, cluster(options));
 
-/** The release keeps its state apart from today's, so both can use one Redis from this process. */
+/** The release keeps its state apart from today's, so both can use one Redis from this process. That is reported. */
 async function withRelease(use) {
   const dist = buildRelease();
   const [core, { redisStore }] = await Promise.all([import(`${dist}/index.js`), import(`${dist}/redis.js`)]);
+  expect(takeCodes().filter((code) => code !== 'MEMOKIT_TWO_VERSIONS')).toEqual([]);
   const [store, codes] = [redisStore(redis.client, { timeout: '5s' }), []];
   core.configure({ store, onError: ({ code }) => codes.push(code) });
   try {

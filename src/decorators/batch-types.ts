@@ -27,8 +27,14 @@ type OptionsOf<Method extends BatchMethod, Value, This> =
     ? BatchOptions<[Id, ...Rest], Value, This, RowOf<Method>>
     : never;
 
-type WithBy<Method extends BatchMethod, This> = OptionsOf<Method, RowOf<Method>[], This> & { by: unknown };
-type ByPosition<Method extends BatchMethod, This> = OptionsOf<Method, Exclude<RowOf<Method>, Error>, This> & {
+export type WithBy<Method extends BatchMethod, This> = OptionsOf<Method, RowOf<Method>[], This> & {
+  by: unknown;
+};
+export type ByPosition<Method extends BatchMethod, This> = OptionsOf<
+  Method,
+  Exclude<RowOf<Method>, Error>,
+  This
+> & {
   by?: undefined;
 };
 

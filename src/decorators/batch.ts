@@ -14,6 +14,7 @@ import type { Method } from '../support/values';
 import type { BatchDecorator, BatchFunctionOptions, BatchMethod } from './batch-types';
 import { type Decorate, decoratorFrom } from './dialects';
 import { siteOfFunction } from './functions';
+import type { DecoratorType } from './types';
 
 const DEFAULT_MAX_BATCH = 1000;
 
@@ -59,8 +60,8 @@ function withOptions(options: unknown): Decorate {
 }
 
 /** Caches each id of a list on its own, and merges the calls of one turn into one call for the missing ids. */
-export const Batch = ((...args: unknown[]): unknown =>
-  decoratorFrom('@Batch', args, withOptions)) as BatchDecorator;
+export const Batch: DecoratorType<'Batch', BatchDecorator> = ((...args: unknown[]): unknown =>
+  decoratorFrom('@Batch', args, withOptions)) as never;
 
 /** `@Batch` for a plain function. */
 export function batch<F extends BatchMethod>(fn: F, options?: BatchFunctionOptions<F>): F {

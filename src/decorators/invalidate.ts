@@ -8,7 +8,7 @@ import { withEnding } from '../support/ending';
 import { invalidOption, invalidTarget } from '../support/errors';
 import type { Method } from '../support/values';
 import { type Decorate, decoratorFrom } from './dialects';
-import type { InvalidateDecorator } from './types';
+import type { DecoratorType, InvalidateDecorator } from './types';
 
 const RULES: Record<string, Rule> = {
   tags: tagList,
@@ -59,5 +59,5 @@ function withOptions(options: unknown = {}): Decorate {
  * Invalidates once the method has settled, also if it failed, and before its caller goes on. Until then, the
  * calls inside it do not use what it is going to invalidate.
  */
-export const Invalidate = ((...args: unknown[]): unknown =>
-  decoratorFrom('@Invalidate', args, withOptions)) as InvalidateDecorator;
+export const Invalidate: DecoratorType<'Invalidate', InvalidateDecorator> = ((...args: unknown[]): unknown =>
+  decoratorFrom('@Invalidate', args, withOptions)) as never;

@@ -6,7 +6,7 @@ import { record } from '../member/registry';
 import { disguise } from '../support/disguise';
 import type { Method } from '../support/values';
 import { type Decorate, decoratorFrom } from './dialects';
-import type { CachingDecorator, DedupeOptions, MemoizeOptions } from './types';
+import type { CachingDecorator, DecoratorType, DedupeOptions, MemoizeOptions } from './types';
 
 function clearingSetter(member: Member, setter: Method): Method {
   return disguise(function (this: unknown, value: unknown): void {
@@ -33,9 +33,11 @@ function caching(memoizes: boolean): (options: unknown) => Decorate {
 }
 
 /** Caches a method's or getter's results per instance. Concurrent calls share one run; failures are not kept. */
-export const Memoize = ((...args: unknown[]): unknown =>
-  decoratorFrom('@Memoize', args, caching(true))) as CachingDecorator<MemoizeOptions>;
+export const Memoize: DecoratorType<'Memoize', CachingDecorator<MemoizeOptions>> = ((
+  ...args: unknown[]
+): unknown => decoratorFrom('@Memoize', args, caching(true))) as never;
 
 /** Shares one run among calls that overlap, and keeps nothing afterwards. */
-export const Dedupe = ((...args: unknown[]): unknown =>
-  decoratorFrom('@Dedupe', args, caching(false))) as CachingDecorator<DedupeOptions>;
+export const Dedupe: DecoratorType<'Dedupe', CachingDecorator<DedupeOptions>> = ((
+  ...args: unknown[]
+): unknown => decoratorFrom('@Dedupe', args, caching(false))) as never;

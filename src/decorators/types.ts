@@ -147,3 +147,14 @@ export type CachingDecorator<Options> = MemberDecorator & {
 export type InvalidateDecorator = <Given extends InvalidateOptions>(
   options: Exactly<Given, InvalidateOptions>,
 ) => MemberDecorator<Given>;
+
+declare global {
+  /** `import 'memokit/strict'` fills this. It is global so that the ESM and the CommonJS types both see that. */
+  // eslint-disable-next-line @typescript-eslint/no-empty-object-type
+  interface MemokitStrictDecorators {}
+}
+
+/** The type of a decorator: the strict one if the program has asked for that, and otherwise `Loose`. */
+export type DecoratorType<Name extends string, Loose> = Name extends keyof MemokitStrictDecorators
+  ? MemokitStrictDecorators[Name]
+  : Loose;

@@ -9,7 +9,7 @@ import type { NamedCache } from './scopes';
 const signatures = shared('signatures', new WeakMap<Member, Signature>());
 
 /** What tells one member from another, and stays the same when its module is loaded again. */
-type Signature = NonNullable<NamedCache['user']>;
+type Signature = NonNullable<NamedCache['firstUser']>;
 
 function sharesNameWith(one: Member, other: Member): boolean {
   return (
@@ -33,7 +33,7 @@ function signatureOf(member: Member): Signature {
     );
   }
   const label = property === undefined ? declared.name : labelOf(home, property);
-  const signature = { label, source: label ? '' : sourceOf(declared) };
+  const signature = { label, source: label ? '' : sourceOf(declared), hasRival: false };
   signatures.set(member, signature);
   return signature;
 }
@@ -43,14 +43,17 @@ function differ(one: Signature, other: Signature): boolean {
   return !one.label === !other.label && (one.label !== other.label || one.source !== other.source);
 }
 
-/** Reports a member that is not the one that first used the cache. Throws if both are of one class. */
+/** Reports two different members that use one cache. Throws for the later one if both are of one class. */
 export function checkName(member: Member, cache: NamedCache): void {
   const signature = signatureOf(member);
-  const user = (cache.user ??= signature);
-  if (user === signature || !differ(user, signature)) return;
+  const first = (cache.firstUser ??= signature);
+  const isRival = first !== signature && differ(first, signature);
+  if (isRival) first.hasRival = true;
+  // A hot reload changes the source of a nameless function too, so that counts only if the first is still in use.
+  if (first.label ? !isRival : first !== signature || !first.hasRival) return;
   member.meter.reportOnce(
     'MEMOKIT_NAME_CLASH',
-    `${user.label ? `${user.label} and ${signature.label}` : 'two different functions'} have this one \`name\`, so ` +
+    `${first.label ? `${first.label} and ${signature.label}` : 'two different functions'} have this one \`name\`, so ` +
       "each gets the other's results. Give each member a `name` of its own.",
   );
 }

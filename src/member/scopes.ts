@@ -123,7 +123,7 @@ export type NamedCache = Cache & {
   readonly id: string;
   readonly version: string | undefined;
   /** The member that used it first. */
-  user?: { readonly label: string; readonly source: string } | undefined;
+  firstUser?: { readonly label: string; readonly source: string; hasRival: boolean } | undefined;
 };
 
 /** By id, and then by version. */
@@ -133,7 +133,7 @@ export function clearNamedCaches(): void {
   for (const versions of namedCaches.values()) {
     for (const cache of versions.values()) {
       cache.clear();
-      cache.user = undefined;
+      cache.firstUser = undefined;
     }
   }
 }
