@@ -11,7 +11,7 @@ const key = fc.constantFrom('a', 'a', 'a', 'b');
 const node = fc.record({
   kind: fc.constantFrom('memoize', 'memoize', 'dedupe', 'batch', 'sync'),
   reads: fc.constantFrom(true, true, false),
-  byResult: fc.boolean(),
+  tagsBy: fc.constantFrom('tags', 'tags', 'resultTags', 'addTags'),
   shared: fc.constantFrom(false, false, false, false, false, true),
   pauses: fc.nat(3),
   calls: fc.array(fc.tuple(fc.nat(3), maybe(undefined, 'b')), { maxLength: 2 }),
@@ -40,9 +40,12 @@ const steps = fc.array(
     step(5, 'write', fc.nat(3), key, fc.boolean()),
     step(1, 'begin'),
     step(1, 'end', fc.constantFrom(true, true, false)),
+    step(1, 'beginWrite', fc.nat(3), key, fc.boolean()),
+    step(1, 'endWrite'),
     step(1, 'abort'),
     step(2, 'overtake', key),
     step(1, 'failBeneath', key),
+    step(1, 'restore'),
     step(1, 'tick', fc.constantFrom(70, 100)),
   ),
   { maxLength: 60, size: 'max' },
@@ -57,15 +60,16 @@ const agree = (cached, fresh) =>
       !fresh.some((read) => read.row === row) || versionsIn(fresh).includes(`${row}@${version}`),
   );
 
-afterEach(() => configure({ partition: undefined }));
+afterEach(() => configure({ partition: undefined, replicaLag: undefined }));
 
 test("no answer is built from an invalidated row, an uncommitted one or another partition's, and verifyHits agrees", async () => {
   jest.useFakeTimers();
   configure({ partition: () => requests.getStore().tenant });
   let count = 0;
-  const schedule = async (nodes, verifies, script) => {
+  const schedule = async (nodes, verifies, replicaLag, script) => {
     if (++count % 1000 === 0) await collectGarbage();
-    const graph = new Graph(nodes);
+    configure({ replicaLag });
+    const graph = new Graph(nodes, replicaLag);
     const stop = verifies ? verifyHits({ rate: 1, equals: agree }) : undefined;
     const unhandled = await unhandledDuring(async () => {
       for (const [name, ...args] of script) {
@@ -82,9 +86,18 @@ test("no answer is built from an invalidated row, an uncommitted one or another 
       ...reported.map(({ code }) => `a report of ${code}`),
     ]).toEqual([]);
   };
-  await fc.assert(fc.asyncProperty(fc.array(node, { minLength: 2, maxLength: 4 }), rarely, steps, schedule), {
-    seed: 8,
-    numRuns: Number(process.env.SCHEDULES ?? 2000),
-    endOnFailure: 'MEMOKIT_SRC' in process.env,
-  });
+  await fc.assert(
+    fc.asyncProperty(
+      fc.array(node, { minLength: 2, maxLength: 4 }),
+      rarely,
+      maybe(undefined, undefined, 70),
+      steps,
+      schedule,
+    ),
+    {
+      seed: 8,
+      numRuns: Number(process.env.SCHEDULES ?? 2000),
+      endOnFailure: 'MEMOKIT_SRC' in process.env,
+    },
+  );
 }, 3_600_000);

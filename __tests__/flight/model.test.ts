@@ -19,6 +19,8 @@ const options = fc.record({
   scope: maybe('class', 'cluster'),
   tags: fc.boolean(),
   resultTags: fc.boolean(),
+  addsTags: fc.boolean(),
+  replicaLag: maybe(undefined, undefined, 25),
   clone: fc.boolean(),
   retryAfter: maybe(undefined, 40),
   softTimeout: maybe(20),
@@ -32,7 +34,7 @@ const step = (weight, name, ...args) => ({ weight, arbitrary: fc.tuple(fc.consta
 const steps = fc.array(
   fc.oneof(
     step(14, 'call', key, fc.boolean()),
-    step(1, 'callThatInvalidates', key, fc.constantFrom('delete', 'clear', 'clearAll')),
+    step(1, 'callThatInvalidates', key, fc.constantFrom('delete', 'clear', 'clearAll', 'invalidateAll')),
     step(7, 'resolve', index, resultTag),
     step(2, 'reject', index, fc.boolean()),
     step(3, 'abort', index),
@@ -41,7 +43,7 @@ const steps = fc.array(
     step(1, 'refresh', key),
     step(1, 'delete', key),
     step(1, 'set', key, resultTag),
-    step(1, 'clear', fc.constantFrom('clear', 'clearCaches', 'clearAll', 'members')),
+    step(1, 'clear', fc.constantFrom('clear', 'clearCaches', 'clearAll', 'members', 'invalidateAll')),
     step(3, 'invalidate', fc.constantFrom('a', 'b', 'x', 'y', 'unused'), fc.boolean()),
   ),
   { maxLength: 50, size: 'max' },

@@ -1,8 +1,11 @@
 import {
+  addTags,
   cacheOf,
   clearAllCaches,
   clearCaches,
+  configure,
   Invalidate,
+  invalidateAll,
   invalidateTags,
   Memoize,
   subscribe,
@@ -18,13 +21,24 @@ export class World {
   problems = [];
   evictedAt = 0;
 
-  constructor({ ttlByFunction, tags, resultTags, clone, dispose, isTransient, ...options }) {
+  constructor({
+    ttlByFunction,
+    tags,
+    resultTags,
+    addsTags,
+    clone,
+    dispose,
+    isTransient,
+    replicaLag,
+    ...options
+  }) {
+    configure({ replicaLag });
     World.current = this;
     if (options.scope === 'cluster') options.ttl ??= 100;
     if (options.ttl === undefined) options.staleWhileRevalidate = options.staleIfError = undefined;
     if (!options.staleIfError) options.softTimeout = undefined;
     if (options.scope === 'cluster') options.idle = undefined;
-    this.options = { ...options, tags, resultTags, dispose, isTransient };
+    this.options = { ...options, tags, resultTags, addsTags, dispose, isTransient, replicaLag };
     const run = (key, signal) => this.startRun(key, signal);
     class Service {
       @Memoize({
@@ -36,11 +50,12 @@ export class World {
         isTransient: isTransient ? (run) => !run.isPermanent : undefined,
         ttl: ttlByFunction && options.ttl !== undefined ? () => options.ttl : options.ttl,
         tags: tags ? (key) => [key] : undefined,
-        resultTags: resultTags ? (value) => [value.tag] : undefined,
+        resultTags: resultTags && !addsTags ? (value) => [value.tag] : undefined,
         clone: clone ? (value) => ({ ...value }) : undefined,
       })
       async find(key, signal) {
-        return run(key, signal);
+        const result = run(key, signal);
+        return resultTags && addsTags ? result.then((value) => (addTags(value.tag), value)) : result;
       }
 
       @Invalidate({ tags: (tag) => [tag] }) write(_tag) {}
@@ -154,17 +169,20 @@ export class World {
     this.cache.delete(key);
   }
 
-  set(key, tag) {
-    this.invalidated((run) => run.key === key);
+  set(key, given) {
+    this.invalidated((run) => run.key === key, false);
+    // The method has not run, and so has added no tag.
+    const tag = this.options.addsTags ? undefined : given;
     const run = Object.assign(this.newRun(key), { settled: 'resolved', tag, time: Date.now() });
     this.cache.set([key], run.value());
   }
 
   clear(how) {
-    this.invalidated(() => true);
+    this.invalidated(() => true, how !== 'clearAll');
     if (how === 'clear') this.cache.clear();
     else if (how === 'clearCaches') clearCaches(this.service);
     else if (how === 'members') this.service.writeAll();
+    else if (how === 'invalidateAll') invalidateAll();
     else clearAllCaches();
   }
 
@@ -181,10 +199,12 @@ export class World {
       while (this.runs.some(({ settled }) => !settled)) this.resolve(0, 'x');
       await this.flush();
     } while (this.runs.some(({ settled }) => !settled));
+    jest.advanceTimersByTime(this.options.replicaLag ?? 0);
     if (jest.getTimerCount()) this.problems.push('a timer was left behind');
     if (this.cache.size > this.options.max) this.problems.push('more entries than max');
     if (this.cache.size > this.options.maxBytes) this.problems.push('a cache passed maxBytes');
     this.stop?.();
+    configure({ replicaLag: undefined });
     this.cache.clear();
     if (this.options.dispose && this.runs.some((run) => run.keptAt && !run.disposedAt))
       this.problems.push('a kept value was never disposed of');
@@ -283,8 +303,11 @@ export class World {
     return run;
   }
 
-  invalidated(reaches) {
+  /** What a replica gave until `replicaLag` later must be gone by then too. */
+  invalidated(reaches, lags = true) {
     this.invalidations.push({ at: ++this.order, reaches });
+    if (lags && this.options.replicaLag)
+      setTimeout(() => this.invalidated(reaches, false), this.options.replicaLag);
   }
 
   wasInvalidated(run, before) {
