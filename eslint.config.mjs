@@ -4,7 +4,7 @@ import ts from 'typescript-eslint';
 import { layers } from './scripts/layers.mjs';
 
 export default [
-  { ignores: ['dist/', '**/.build/'] },
+  { ignores: ['dist/', '**/.build/', 'orm/tests/generated/'] },
   js.configs.recommended,
   ...ts.configs.recommended,
   {

@@ -12,6 +12,16 @@ try {
   installBuilt('orm');
   installBuilt('examples/nestjs');
   rmSync('orm/.build', { recursive: true, force: true });
+  execFileSync(
+    process.execPath,
+    ['node_modules/prisma/build/index.js', 'generate', '--schema', 'tests/schema.prisma'],
+    {
+      cwd: 'orm',
+      // Prisma would otherwise ask its own servers for a newer version.
+      env: { ...process.env, CHECKPOINT_DISABLE: '1' },
+      stdio: ['ignore', 'ignore', 'inherit'],
+    },
+  );
   execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'orm'], { stdio: 'inherit' });
   const files = readdirSync('orm/.build').filter(
     (name) => name.endsWith('.test.js') && name.includes(process.argv[2] ?? ''),

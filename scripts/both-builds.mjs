@@ -4,17 +4,22 @@ import { createRequire } from 'node:module';
 import * as esm from 'memokit';
 import * as esmRedis from 'memokit/redis';
 import * as esmRequest from 'memokit/request';
+import * as esmStrict from 'memokit/strict';
 
 const require = createRequire(import.meta.url);
 const cjs = require('memokit');
 
 const PUBLIC =
-  'Batch Dedupe Invalidate Memoize MemokitError batch cacheKey cacheOf clearAllCaches clearCaches configure dedupe describeCaches ' +
-  'inTransaction invalidateTags memoize propagated registerClass registerKey serializeKey stats subscribe uncached ' +
+  'Batch Dedupe Invalidate Memoize MemokitError addTags batch cacheKey cacheOf clearAllCaches clearCaches configure dedupe ' +
+  'describeCaches inTransaction invalidateAll invalidateTags memoize propagated registerClass registerKey serializeKey stats subscribe uncached ' +
   'verifyHits watchTransactions';
 for (const build of [esm, cjs]) assert.equal(Object.keys(build).sort().join(' '), PUBLIC);
 for (const build of [esmRedis, require('memokit/redis')])
   assert.deepEqual(Object.keys(build), ['redisStore']);
+for (const build of [esmStrict, require('memokit/strict')]) assert.deepEqual(Object.keys(build), []);
+// Two builds are one version, so nothing below may be reported.
+const reports = [];
+esm.configure({ onError: (error) => reports.push(error) });
 assert.notEqual(esm.Memoize, cjs.Memoize);
 
 for (const [one, other, { runInRequest }] of [
@@ -53,3 +58,4 @@ for (const [one, other, { runInRequest }] of [
     [4, 4],
   );
 }
+assert.deepEqual(reports, []);

@@ -3,8 +3,10 @@ const { setTimeout: sleep } = require('node:timers/promises');
 const { clients, clusterClients } = require('../__tests__/support/redis-clients.cjs');
 const { rpc } = require('../__tests__/support/rpc.cjs');
 
-const { dist, index, port, seed, skew, shards } = JSON.parse(process.argv[2]);
-const { cacheOf, configure, invalidateTags, memoize, propagated } = require(`${dist}/index.js`);
+const { dist, index, port, seed, skew, shards, replicaLag } = JSON.parse(process.argv[2]);
+const { addTags, cacheOf, configure, invalidateAll, invalidateTags, memoize, propagated } = require(
+  `${dist}/index.js`,
+);
 const { redisStore } = require(`${dist}/redis.js`);
 
 const KEYS = 16;
@@ -15,29 +17,38 @@ const { now: wallClock } = Date;
 Date.now = () => wallClock() + skew;
 const now = () => Number(process.hrtime.bigint()) / 1e6;
 
+const addingTags = (value) => (addTags(`result:${value.key}`), value);
+
+/** Half of them learn their second tag through `resultTags`, and half through `addTags`. */
 const members = [true, false].flatMap((local) =>
-  [{ ttl: '1m' }, { ttl: 100, staleWhileRevalidate: '1m' }].map((times) => ({
-    local,
-    find: memoize((key) => parent('load', key, `${local} ${times.ttl}`), {
-      ...times,
-      scope: 'cluster',
-      name: `${local} ${times.ttl}`,
+  [{ ttl: '1m' }, { ttl: 100, staleWhileRevalidate: '1m' }].map((times, i) => {
+    const [name, adds] = [`${local} ${times.ttl}`, local === (i === 0)];
+    const load = (key) => parent('load', key, name);
+    return {
       local,
-      tags: (key) => [`key:${key}`],
-      resultTags: ({ key }) => [`result:${key}`],
-    }),
-  })),
+      find: memoize(adds ? (key) => load(key).then(addingTags) : load, {
+        ...times,
+        scope: 'cluster',
+        name,
+        local,
+        tags: (key) => [`key:${key}`],
+        resultTags: adds ? undefined : ({ key }) => [`result:${key}`],
+      }),
+    };
+  }),
 );
 
 /** Pages name no tag. Each is built on a member that is kept in memory, in cluster or in instance scope. */
 const findLocally = memoize((key) => parent('load', key, 'local'), {
   tags: (key) => [`key:${key}`, `result:${key}`],
 });
-const pages = [members[0].find, findLocally].flatMap((inner, i) =>
+const findUntagged = memoize((key) => parent('load', key, 'untagged'));
+const pages = [members[0].find, findLocally, findUntagged].flatMap((inner, i) =>
   [true, false].map((local) => ({
     // Whatever its own option, a page is only as recent as the memory that it is built from.
     local: true,
     isPage: true,
+    isUntagged: inner === findUntagged,
     find: memoize((key) => inner(key), { scope: 'cluster', name: `page ${i} ${local}`, ttl: '1m', local }),
   })),
 );
@@ -51,6 +62,10 @@ const INVALIDATIONS = [
   { clearsAll: true, invalidate: () => members.forEach(({ find }) => cacheOf(find).clear()) },
 ];
 
+/** It changes every key. It is rare, since empty caches would hide what else goes wrong. */
+const RESTORE = { reachesPages: true, isRestore: true, invalidate: invalidateAll };
+const WRITES_PER_RESTORE = 150;
+
 const rows = memoize((row) => parent('load', row, 'rows'), {
   scope: 'cluster',
   name: 'rows',
@@ -62,18 +77,23 @@ let history = { reads: [], writes: [] };
 const unpropagated = new Set();
 
 async function read(pick) {
-  const { local, isPage, find } = readable[pick(readable.length)];
-  const call = { process: process.pid, local, isPage, key: pick(KEYS), startedAt: now() };
+  const { find, ...member } = readable[pick(readable.length)];
+  const call = { process: process.pid, ...member, key: pick(KEYS), startedAt: now() };
   call.value = await find(call.key).catch((error) => ({ error: error.message }));
   history.reads.push(call);
 }
 
 async function write(pick) {
   const key = pick(KEYS);
-  const { invalidate, reachesPages, clearsAll = false } = INVALIDATIONS[pick(10) % INVALIDATIONS.length];
-  const version = await parent('update', key, clearsAll);
+  const kind = pick(WRITES_PER_RESTORE) ? INVALIDATIONS[pick(10) % INVALIDATIONS.length] : RESTORE;
+  const { invalidate, reachesPages, isRestore, clearsAll = false } = kind;
+  const keys = isRestore ? [...Array(KEYS).keys()] : [key];
+  const versions = await parent('update', keys, clearsAll);
   invalidate(key);
-  unpropagated.add({ process: process.pid, key, version, reachesPages, invalidatedAt: now() });
+  // With replicas the guarantee begins at the repeat.
+  if (replicaLag) await sleep(replicaLag + 5);
+  const write = { process: process.pid, reachesPages, isRestore, invalidatedAt: now() };
+  keys.forEach((each, i) => unpropagated.add({ ...write, key: each, version: versions[i] }));
   if (
     await propagated().then(
       () => true,
@@ -93,7 +113,7 @@ const parent = rpc(process, {
     const { client } = (shards ? clusterClients[CLUSTER_CLIENTS[index % 3]] : Object.values(clients)[index])(
       port,
     );
-    configure({ store: redisStore(client, { shards }), onError() {} });
+    configure({ store: redisStore(client, { shards }), replicaLag, onError() {} });
     const repeat = async (action, pause) => {
       for (;;) await action(pick).then(() => sleep(pick(pause)));
     };

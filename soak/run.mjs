@@ -1,4 +1,4 @@
-// npm run soak -- [--seconds 60] [--seed 1] [--cluster] [--without fencing|catching-up]
+// npm run soak -- [--seconds 60] [--seed 1] [--cluster] [--replicas] [--without fencing|catching-up|repeating]
 import { fork } from 'node:child_process';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -17,6 +17,7 @@ const { values } = parseArgs({
     seconds: { type: 'string', default: '60' },
     seed: { type: 'string', default: '1' },
     cluster: { type: 'boolean' },
+    replicas: { type: 'boolean' },
     without: { type: 'string' },
   },
 });
@@ -27,30 +28,36 @@ if (!(seconds > 0 && Number.isInteger(seed)))
 /** Half of the processes get every pub/sub message this late. */
 const LATE_MESSAGES_MS = 40;
 
+/** With --replicas, loads read what the database held this long ago. */
+const replicaLag = values.replicas ? 150 : 0;
+
 const dist = values.without ? buildWithout(values.without) : resolve('dist');
 const [random, latency] = [seeded(seed), seeded(-seed)];
 const redis = await (values.cluster ? RedisCluster.start({ replicas: true }) : RedisServer.start());
-const versions = [];
-const [reads, writes] = [[], []];
+/** For each key the times at which it was written. */
+const history = [];
+const [reads, writes, losses] = [[], [], []];
+const now = () => Number(process.hrtime.bigint()) / 1e6;
 /** For each kind of fault how often it struck, and the needless loads from then until the next fault. */
 const tally = new Map([['no fault yet', { count: 0, needless: 0 }]]);
 let current = tally.get('no fault yet');
 /** For each member with a long ttl and each key, the writes that had been made when it was last loaded. */
 const loadedAfter = new Map();
-let clears = 0;
+let [clears, restores] = [0, 0];
 
 const database = {
   async load(key, member) {
-    const value = { key, version: versions[key] ?? 0 };
-    const state = member === 'rows' ? 'never written' : `${value.version} ${clears}`;
+    const value = { key, version: (history[key] ?? []).findLastIndex((at) => at + replicaLag <= now()) + 1 };
+    const state = member === 'rows' ? `${restores}` : `${value.version} ${clears}`;
     if (/1m|rows/.test(member) && loadedAfter.get(`${member} ${key}`) === state) current.needless++;
     loadedAfter.set(`${member} ${key}`, state);
     await sleep(latency() * 40);
     return value;
   },
-  update(key, clearsAll) {
+  update(keys, clearsAll) {
     clears += Number(clearsAll);
-    return (versions[key] = (versions[key] ?? 0) + 1);
+    restores += Number(keys.length > 1);
+    return keys.map((key) => (history[key] ??= []).push(now()));
   },
 };
 
@@ -62,6 +69,8 @@ async function spawn(index, proxy) {
     seed: Math.floor(random() * 2 ** 31),
     skew: (index - 2) * 3_600_000,
     shards: values.cluster ? 6 : undefined,
+    // A timer may fire a millisecond early.
+    replicaLag: replicaLag && replicaLag + 2,
   };
   const child = fork(new URL('process.cjs', import.meta.url), [JSON.stringify(settings)]);
   child.on('exit', () => {
@@ -70,10 +79,10 @@ async function spawn(index, proxy) {
   const call = rpc(child, database);
   await call('start');
   const stop = async () => {
-    const history = await call('history');
+    const seen = await call('history');
     child.kill('SIGKILL');
-    for (const read of history.reads) reads.push(read);
-    writes.push(...history.writes);
+    for (const read of seen.reads) reads.push(read);
+    writes.push(...seen.writes);
   };
   return { index, proxy, call, stop };
 }
@@ -104,6 +113,7 @@ try {
     // Entries that Redis has lost are no fault of a later burst's.
     if (/restart|flush|eviction|corruption/.test(name))
       for (const key of loadedAfter.keys()) if (key.startsWith('rows')) loadedAfter.delete(key);
+    if (/restart|flush|eviction|failover|crashed/.test(name)) losses.push(now());
     await faults[name]();
   }
 } finally {
@@ -111,10 +121,10 @@ try {
   await redis.stop();
 }
 
-const found = violations(reads, writes);
+const found = violations(reads, writes, losses);
 const faultCount = [...tally.values()].reduce((sum, { count }) => sum + count, 0);
 console.log(
-  `Seed ${seed}, ${seconds} s: ${reads.length} calls, ${writes.length} writes, ${faultCount} faults, ${found.length} violations`,
+  `Seed ${seed}, ${seconds} s: ${reads.length} calls, ${writes.length} writes, ${restores} restores, ${faultCount} faults, ${found.length} violations`,
 );
 if (!values.without) {
   for (const [name, { count, needless }] of tally)

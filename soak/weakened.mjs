@@ -9,6 +9,8 @@ const SAFEGUARDS = {
   ],
   // A value that was built from memory is written without hearing earlier invalidations first.
   'catching-up': [/!\(await lease\.isCaughtUp\(\)\)/, 'false'],
+  // With --replicas: an invalidation is made only once.
+  repeating: [/[\w$.]+\.replicaLag === 0/, 'true'],
 };
 
 /** A copy of the build without one safeguard, to show that the checker can fail. Returns its folder. */

@@ -4,9 +4,17 @@ const { rpc } = require('../support/rpc.cjs');
 
 const settings = JSON.parse(process.argv[2]);
 const { dist = '../../dist', family = 'clients', port, skew = 0, options, connects = true } = settings;
-const { batch, cacheOf, configure, Invalidate, invalidateTags, memoize, propagated, stats } = require(
-  `${dist}/index.js`,
-);
+const {
+  batch,
+  cacheOf,
+  configure,
+  Invalidate,
+  invalidateAll,
+  invalidateTags,
+  memoize,
+  propagated,
+  stats,
+} = require(`${dist}/index.js`);
 const { redisStore } = require(`${dist}/redis.js`);
 const { now } = Date;
 Date.now = () => now() + skew;
@@ -24,7 +32,7 @@ const find = memoize(load, {
   resultTags: (value) => [`value:${value}`],
   ...options,
 });
-const findLocally = memoize(load, { tags: shared.tags });
+const findLocally = memoize(load, { tags: settings.innerIsUntagged ? undefined : shared.tags });
 const page = memoize((id) => (settings.innerIsLocal ? findLocally : find)(id), {
   scope: 'cluster',
   name: 'pages',
@@ -44,7 +52,7 @@ const parent = rpc(process, {
     if (connects) await ready;
     // Generous, since a busy test machine must not pass for a dead Redis.
     store = redisStore(client, { timeout: '1s', ...settings.store });
-    configure({ store, onError: (error) => reports.push(error) });
+    configure({ store, onError: (error) => reports.push(error), ...settings.configuration });
   },
   find: (id) => find(id),
   findLocally,
@@ -56,6 +64,7 @@ const parent = rpc(process, {
   page,
   cache: (action, ...args) => cacheOf(find)[action](...args),
   invalidate: (tags) => tags.forEach((tag) => invalidateTags(tag)),
+  invalidateAll: () => (invalidateAll(), propagated()),
   write,
   propagated,
   block: (ms) => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms),

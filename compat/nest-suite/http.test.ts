@@ -3,11 +3,12 @@ import { once } from 'node:events';
 import { Agent, request } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { describe, test } from 'node:test';
-import { Module, ValidationPipe } from '@nestjs/common';
+import { Controller, Get, Module, Res, StreamableFile, ValidationPipe } from '@nestjs/common';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { Test } from '@nestjs/testing';
+import { Memoize } from 'memokit';
 import { MemokitModule } from 'memokit/nestjs';
 import { AppModule, Users } from './app.js';
 import { Session } from './session.js';
@@ -42,6 +43,25 @@ for (const Adapter of [ExpressAdapter, FastifyAdapter]) {
     t.after(close);
     return { app, url, ask, warnings, close };
   }
+
+  // A member reports once, so each adapter has these of its own.
+  @Controller()
+  class Mistakes {
+    @Get('file')
+    @Memoize()
+    async file() {
+      await new Promise(setImmediate);
+      return new StreamableFile(Buffer.from('"content"'));
+    }
+
+    @Get('by-hand')
+    @Memoize()
+    byHand(@Res() response) {
+      response.send('"sent"');
+    }
+  }
+  @Module({ controllers: [Mistakes] })
+  class MistakesModule {}
 
   describe(Adapter.name, () => {
     test("500 concurrent requests never see one another's values, which are then collected", async (t) => {
@@ -88,6 +108,21 @@ for (const Adapter of [ExpressAdapter, FastifyAdapter]) {
         answers.map(({ status, body }) => `${status} ${body.message}`),
         ['404 run 1', '404 run 2'],
       );
+    });
+
+    test('a memoized route answers every request for a StreamableFile, and says what to cache', async (t) => {
+      const { ask, warnings } = await serve(t, [MemokitModule.forRoot(), MistakesModule]);
+      const file = async () => (await ask('/api/file')).body;
+      assert.deepEqual([...(await Promise.all([file(), file()])), await file()], Array(3).fill('content'));
+      assert.match(warnings.join(), /StreamableFile.*Cache a Buffer/);
+    });
+
+    test('a memoized route with @Res() is told to cache its service', async (t) => {
+      const { ask, warnings } = await serve(t, [MemokitModule.forRoot(), MistakesModule]);
+      for (let wave = 0; wave < 10; wave++)
+        await Promise.all(Array.from({ length: 100 }, () => ask('/api/by-hand')));
+      assert.match(warnings.join(), /@Res\(\).*Cache the service/);
+      assert.equal((await ask('/api/by-hand')).body, 'sent');
     });
 
     test('equal DTOs hit', async (t) => {

@@ -6,10 +6,14 @@ import { ClsPluginTransactional, TransactionHost } from '@nestjs-cls/transaction
 import { TransactionalAdapterTypeOrm } from '@nestjs-cls/transactional-adapter-typeorm';
 import { Global, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
+import { PrismaPg } from '@prisma/adapter-pg';
 import { sql } from 'drizzle-orm';
 import { drizzle } from 'drizzle-orm/node-postgres';
+import createKnex from 'knex';
+import { Kysely, PostgresDialect, sql as kyselySql, TransactionBuilder } from 'kysely';
 import { watchTransactions } from 'memokit';
 import { ClsModule } from 'nestjs-cls';
+import { Pool } from 'pg';
 import { Sequelize } from 'sequelize';
 import { DataSource, EntityManager } from 'typeorm';
 import {
@@ -17,10 +21,18 @@ import {
   initializeTransactionalContext,
   runInTransaction,
 } from 'typeorm-transactional';
+import { PrismaClient } from './generated/client';
 import { url } from './support';
 
 const current = new AsyncLocalStorage();
 const dataSource = () => new DataSource({ type: 'postgres', url, poolSize: 10 }).initialize();
+
+export const openPrisma = () =>
+  new PrismaClient({ adapter: new PrismaPg({ connectionString: url, max: 10 }) });
+export const openKnex = () => createKnex({ client: 'pg', connection: url, pool: { min: 0, max: 10 } });
+export const openKysely = () =>
+  new Kysely({ dialect: new PostgresDialect({ pool: new Pool({ connectionString: url, max: 10 }) }) });
+export const openPostgresJs = async () => (await import('postgres')).default(url, { max: 10, onnotice() {} });
 
 export const databases = {
   async TypeORM() {
@@ -99,6 +111,47 @@ export const databases = {
       query: async (text) => (await (current.getStore() ?? db).execute(sql.raw(text))).rows,
       transaction: (work) => db.transaction((transaction) => current.run(transaction, work)),
       close: () => db.$client.end(),
+    };
+  },
+
+  async 'Prisma, through an extended client'() {
+    const prisma = openPrisma();
+    const extended = prisma.$extends({});
+    return {
+      undo: watchTransactions(prisma, '$transaction'),
+      query: (text) => (current.getStore() ?? extended).$queryRawUnsafe(text),
+      transaction: (work) => extended.$transaction((tx) => current.run(tx, async () => work())),
+      close: () => prisma.$disconnect(),
+    };
+  },
+
+  async Kysely() {
+    const db = openKysely();
+    return {
+      undo: watchTransactions(TransactionBuilder.prototype, 'execute'),
+      query: async (text) => (await kyselySql.raw(text).execute(current.getStore() ?? db)).rows,
+      transaction: (work) => db.transaction().execute((trx) => current.run(trx, work)),
+      close: () => db.destroy(),
+    };
+  },
+
+  async knex() {
+    const knex = openKnex();
+    return {
+      undo: watchTransactions(knex, 'transaction'),
+      query: async (text) => (await (current.getStore() ?? knex).raw(text)).rows,
+      transaction: (work) => knex.transaction((trx) => current.run(trx, work)),
+      close: () => knex.destroy(),
+    };
+  },
+
+  async 'postgres.js'() {
+    const sql = await openPostgresJs();
+    return {
+      undo: watchTransactions(sql, 'begin'),
+      query: (text) => (current.getStore() ?? sql).unsafe(text),
+      transaction: (work) => sql.begin((tx) => current.run(tx, work)),
+      close: () => sql.end(),
     };
   },
 };
