@@ -21,6 +21,14 @@ await runInRequest(async () => {
   if (perRequest() !== (await Promise.resolve(), perRequest())) throw new Error('request scope was lost');
 });`;
 
+/** Two users subscribe to one run, and each must hear of its value in their own context. */
+const SUBSCRIBERS = `import { AsyncLocalStorage } from 'node:async_hooks';
+import { lastValueFrom, map, timer } from 'rxjs';
+const users = new AsyncLocalStorage();
+const latest = memoize(() => timer(20));
+const seenBy = (name) => users.run(name, () => lastValueFrom(latest().pipe(map(() => users.getStore()))));`;
+const BOTH_SUBSCRIBERS = `if ((await Promise.all(['a', 'b'].map(seenBy))).join() !== 'a,b') throw new Error('a context was lost');`;
+
 function inChromium(file) {
   const { text } = buildSync({
     stdin: {
@@ -64,15 +72,20 @@ function inChromium(file) {
 
 /** A run dies with the request that started it there, timers and all. The last request must not wait for it. */
 const WORKER = `import { memoize } from 'memokit';
+${SUBSCRIBERS}
 let tries = 0;
 const find = memoize(() => (tries++ ? Promise.resolve('answered') : new Promise(() => {})), { timeout: 20 });
 export default {
   async fetch({ url }) {
+    // A request without work of its own would be cancelled.
+    if (url.includes('user')) return new Response((await Promise.all([seenBy(url.at(-1)), scheduler.wait(50)]))[0]);
     if (!url.endsWith('first')) return new Response(await find());
     find().catch(() => {});
     return new Response('left');
   },
   async test(_controller, { self }) {
+    const seen = await Promise.all(['a', 'b'].map(async (name) => (await self.fetch('http://self/user-' + name)).text()));
+    if (seen.join() !== 'a,b') throw new Error('a context was lost: ' + seen);
     await (await self.fetch('http://self/first')).text();
     await new Promise((resume) => setTimeout(resume, 50));
     if ((await (await self.fetch('http://self/second')).text()) === 'answered') console.log(await main());
@@ -87,6 +100,7 @@ function inWorkerd(file) {
     bundle: true,
     keepNames: true,
     format: 'esm',
+    external: ['node:*'],
     outfile: `${import.meta.dirname}/.build/worker.js`,
   });
   writeFileSync(
@@ -108,7 +122,7 @@ const onServer =
     const imports = `import { memoize } from 'memokit'; import { runInRequest } from 'memokit/request'; import 'memokit/redis';`;
     writeFileSync(
       '.build/start.mjs',
-      `${imports} import { main } from '../${file}';\n${REQUEST_SCOPE}\nconsole.log(await main());`,
+      `${imports} import { main } from '../${file}';\n${REQUEST_SCOPE}\n${SUBSCRIBERS}\n${BOTH_SUBSCRIBERS}\nconsole.log(await main());`,
     );
     return output(...command, '.build/start.mjs');
   };
@@ -164,12 +178,10 @@ for (const [compiler, module, moduleResolution, extensions] of [
 ]) {
   const folder = `nest11/.build/types-${moduleResolution}`;
   mkdirSync(folder, { recursive: true });
-  for (const extension of extensions) copyFileSync('entry-points.ts', `${folder}/entry-points.${extension}`);
-  tsc(
-    compiler,
-    folder,
-    extensions.map((extension) => `entry-points.${extension}`),
-    { module, moduleResolution, noEmit: true, skipLibCheck: true },
-  );
+  // The strict types need TypeScript 5.4.
+  const names = compiler === 'typescript50' ? ['entry-points'] : ['entry-points', 'strict'];
+  const files = names.flatMap((name) => extensions.map((extension) => `${name}.${extension}`));
+  for (const file of files) copyFileSync(file.replace(/\w+$/, 'ts'), `${folder}/${file}`);
+  tsc(compiler, folder, files, { module, moduleResolution, noEmit: true, skipLibCheck: true });
   console.log(`Types under ${moduleResolution}`);
 }

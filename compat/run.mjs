@@ -1,12 +1,13 @@
-// npm run test:compat -- [matrix|nest]: the packed package in other people's toolchains.
+// npm run test:compat -- [matrix|frameworks|nest]: the packed package in other people's toolchains.
 import { execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, rmSync } from 'node:fs';
 import { pack } from '../scripts/pack.mjs';
 
 const node = (...args) => execFileSync(process.execPath, args, { stdio: 'inherit' });
 const [only] = process.argv.slice(2);
-if (only && only !== 'matrix' && only !== 'nest')
-  throw new Error(`Expected 'matrix', 'nest' or nothing, got '${only}'.`);
+if (only && !['matrix', 'frameworks', 'nest'].includes(only))
+  throw new Error(`Expected 'matrix', 'frameworks', 'nest' or nothing, got '${only}'.`);
+const runs = (part) => !only || only === part;
 
 node('scripts/ensure-deps.mjs');
 const tarball = pack();
@@ -18,9 +19,10 @@ for (const folder of ['compat', 'compat/nest10', 'compat/nest11', 'compat/nest12
   execFileSync('tar', ['-xzf', tarball, '-C', home, '--strip-components=1']);
 }
 
-if (only !== 'nest') node('compat/matrix.mjs');
+if (runs('matrix')) node('compat/matrix.mjs');
+if (runs('frameworks')) node('compat/frameworks.mjs');
 
-if (only !== 'matrix') {
+if (runs('nest')) {
   const { tsc } = await import('./compilers.mjs');
   const options = {
     module: 'nodenext',

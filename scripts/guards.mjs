@@ -6,7 +6,7 @@ export const GUARDS = {
     ['only a run that has its key stores its result', 'run/run.ts', 'if (!this.leaveShelf()) return;', 'this.leaveShelf(); if (!shelf) return;'],
     ['an invalidated result is not stored', 'run/keep.ts', 'if (!basis.isCurrent()) return false;', ''],
     ['result tags count from the start of the run', 'run/run.ts', 'this.frame.carry(tags, this.since);', 'this.frame.carry(tags, clock.now);'],
-    ['an invalidated run is not joined', 'call/join.ts', 'return run.isCurrent();', 'return true;'],
+    ['an invalidated run is not joined', 'call/join.ts', 'member.obeysTags() && !run.isCurrent()', 'false'],
     ['a run removes only the key that it has', 'cache/cache.ts', 'this.runAt(run.key) === run; if (isFiled) this.runs!.remove(run);', 'this.runAt(run.key); if (isFiled) this.runs!.remove(isFiled);'],
     ['a new run displaces the old', 'cache/cache.ts', 'if (displaced) runs.remove(displaced);', 'if (displaced) return;'],
     ['a timeout frees the key at once', 'run/run.ts', 'this.fail(error); this.controller', 'this.audience!.failed(error, undefined); this.controller'],

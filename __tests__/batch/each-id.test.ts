@@ -81,6 +81,12 @@ describe('an id that comes back in lower case', () => {
     ]);
   });
 
+  test('is not held against an id that has no row', async () => {
+    const findMany = batch(load, { by, retryAfter: '1m' });
+    await outcomes([findMany(['B', 'none'])]);
+    expect(await findMany(['none'])).toEqual([]);
+  });
+
   test('is found with that `key`', async () => {
     const findMany = batch(load, { by, key: (id) => String(id).toLowerCase() });
     expect([await findMany(['a', 'B', 'none']), cacheOf(findMany).has('b')]).toEqual([

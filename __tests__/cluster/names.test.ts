@@ -57,6 +57,17 @@ test('a nameless function that was edited and has taken the place of the old one
   expect(takeReports()).toEqual([]);
 });
 
+test('nor is one class that a minifier has named in two ways', async () => {
+  class z {
+    @Memoize(options) async find() {}
+  }
+  class A {
+    @Memoize(options) async find() {}
+  }
+  for (const Class of [z, A, z]) await new Class().find();
+  expect(takeReports()).toEqual([]);
+});
+
 test('a member that is loaded again is not, nor is another version', async () => {
   const load = (answer) => {
     class Users {

@@ -1,4 +1,4 @@
-// Libraries that replace `Promise` do so for the whole process, so each case has one of its own.
+// Libraries that replace a global do so for the whole process, so each case has one of its own.
 import { execFileSync } from 'node:child_process';
 
 const REPLACEMENTS = {
@@ -66,4 +66,20 @@ test('a tenant that is kept in a zone stays with its batches and runs too', () =
       Promise.all(['a', 'b'].map((name) => Zone.root.fork({ name, properties: { tenant: name } }).run(action)));
     return [await each(() => findMany([1])), await each(() => find()), await each(() => find()), runs];`;
   expect(run(REPLACEMENTS['zone.js'], true, body)).toEqual([[[['a'], ['b']], ['a', 'b'], ['a', 'b'], 2], []]);
+});
+
+test('dates are compared and copied by value when `Date` is wrapped, as Next.js does', () => {
+  const wrap = `Date = Date.prototype.constructor = ((Native) =>
+    Object.defineProperties(function (...args) { return new Native(...args); }, Object.getOwnPropertyDescriptors(Native)))(Date);`;
+  const body = `let runs = 0;
+    const cached = memoize((day) => [day, ++runs], { clone: true });
+    return [5, 5, 6].map((ms) => cached(new Date(ms))).map(([day, run]) => [day.getTime(), run]);`;
+  expect(run(wrap, true, body)).toEqual([
+    [
+      [5, 1],
+      [5, 1],
+      [6, 2],
+    ],
+    [],
+  ]);
 });

@@ -1,6 +1,7 @@
 // What `clone` keeps, and the objects that pass for plain data. The ORM suite has Prisma's own.
 import { text } from 'node:stream/consumers';
 import { inspect } from 'node:util';
+import { runInThisContext } from 'node:vm';
 import { StreamableFile } from '@nestjs/common';
 import {
   batch,
@@ -148,13 +149,27 @@ describe('two classes of one name', () => {
       expect(await stored(`reloaded ${i}`, new Class())(new Class())).toBeInstanceOf(Class);
   });
 
+  test('also if a bundler has given each copy other names', async () => {
+    const classes = [
+      ['z', 'g'],
+      ['A', 'h'],
+    ].map(([name, helper]) =>
+      runInThisContext(
+        `(class ${name} { id = 1; rate = ${helper}(); total(a) { return new ${name}().id + ${helper}(a); } })`,
+      ),
+    );
+    classes.forEach((Class) => registerClass(Class, { name: 'Bundled' }));
+    const older = Object.assign(Object.create(classes[0].prototype), { id: 1 });
+    expect(await stored('bundled', older)(older)).toBe(older);
+  });
+
   test('are reported if they differ and the older is still in use', async () => {
     const [Older, Newer] = [
       class Price {
-        cents = 1;
+        a = 1;
       },
       class Price {
-        euros = 1;
+        b = 1;
       },
     ];
     for (const Class of [Older, Newer]) registerClass(Class);

@@ -138,8 +138,9 @@ export class Chunk {
       meter.reportOnce(stray.code, stray.message.slice(`${meter.name}: `.length), stray.cause, 'stray row');
     for (const [need, { index }] of this.needs) {
       const place = places[index];
-      need.run.joint = undefined;
-      if (stray && place !== stray) need.run.learn(undefined);
+      // A stray row may be any id's fault, and nothing that it could be missing from is kept.
+      if (!stray) need.run.joint = undefined;
+      else if (place !== stray) need.run.learn(undefined);
       if (place instanceof NativePromise) {
         void thenInContext(
           place,

@@ -1,7 +1,7 @@
 // Notices calls that can never hit, and says how to mend them.
 import { isInsideRun } from '../context/context';
 import { isIterationStep } from '../keys/iteration';
-import { type Key, sameKey } from '../keys/key';
+import { sameKey, type Token } from '../keys/key';
 import { partitionIn, withoutPartition } from '../keys/pattern';
 import { serializeKey } from '../keys/serialize';
 import { identitiesIn } from '../keys/tokenize';
@@ -52,8 +52,8 @@ export function checkEverCached({ meter }: Member, why: keyof typeof WHY_NEVER_C
 
 /** What is known of the misses of a member that has yet to hit. */
 interface Streak {
-  /** Keys hold no argument alive. */
-  readonly firstKey: Key;
+  /** What the first key compared by identity. */
+  readonly identities: Token[];
   /** The number of misses at which to look at a key again. */
   due: number;
   /** The different further arguments that a batch has had. */
@@ -63,9 +63,9 @@ interface Streak {
 const streaks = new WeakMap<Member, Streak>();
 
 /** Why a key can never be equal to another, if that shows. A key that could not cross processes holds an identity. */
-function identityIn({ member, self, args, key }: Call, { firstKey }: Streak): string | undefined {
+function identityIn({ member, self, args, key }: Call, { identities }: Streak): string | undefined {
   // One client that goes with every call is compared by identity too, and does no harm.
-  if (sameKey(identitiesIn(key), identitiesIn(firstKey))) return undefined;
+  if (sameKey(identitiesIn(key), identities)) return undefined;
   try {
     keyOfArguments(member, self, args, true);
   } catch (error) {
@@ -91,7 +91,10 @@ function checkEverHits(call: Call): void {
   if (!hasNeverHit(meter) || (meter.joins && !origins.has(member)) || member.slots === call.shelf) return;
   let streak = streaks.get(member);
   if (!streak)
-    streaks.set(member, (streak = { firstKey: key, due: MISSES_BEFORE_REPORT, contexts: new Set() }));
+    streaks.set(
+      member,
+      (streak = { identities: identitiesIn(key), due: MISSES_BEFORE_REPORT, contexts: new Set() }),
+    );
   const context = contextIn(call, streak);
   // A batch counts its misses a whole list at a time.
   if (meter.misses + 1 < streak.due) return;

@@ -18,9 +18,13 @@ function mayProveUnsuitable(run: Run): boolean {
 function suits(run: Run): boolean {
   const { member } = run.call;
   if (member.kind === 'observable' && mayProveUnsuitable(run)) return false;
-  if (member.memoizes) return run.isCurrent();
+  if (member.obeysTags() && !run.isCurrent()) return false;
   // A @Dedupe on the same method as a tagged @Memoize is part of it, and gives it no run from before an invalidation.
-  return run.since >= clock.invalidatedAt || !member.stackedWith.some((other) => other.hasTags());
+  return (
+    member.memoizes ||
+    run.since >= clock.invalidatedAt ||
+    !member.stackedWith.some((other) => other.hasTags())
+  );
 }
 
 /** Whether a run is young enough to be joined with no further thought. */

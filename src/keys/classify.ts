@@ -1,7 +1,8 @@
 // Decides how the instances of a class are compared, copied and stored.
 import { invalidTarget, setUpFault } from '../support/errors';
+import { outlineOf } from '../support/same-source';
 import { shared } from '../support/shared';
-import { isFunction, lineage, own, sourceOf } from '../support/values';
+import { isFunction, isNative, lineage, own, sourceOf } from '../support/values';
 import { type ValueType, valueTypeOf } from './value-objects';
 
 /** A method under this symbol returns what an object is compared by, in place of its identity. */
@@ -15,6 +16,8 @@ export interface Registration {
   readonly prototype: object;
   readonly encode: ((value: object) => unknown) | undefined;
   readonly decode: ((encoded: unknown) => object) | undefined;
+  /** Worked out only if another class has had its name. */
+  outline?: string;
 }
 
 /** How the instances of one prototype are compared. With none of the optional fields: by identity. */
@@ -45,7 +48,7 @@ const WEB = /^(URL|URLSearchParams|Headers)$/;
 /** A `#field`, what compilers turn one into, or native state. A false match only costs a miss. */
 const HIDDEN_STATE = /[\s;{}/)]#[^\s\d]|\.set\(this\b|private\w*\(this\b|\[native code]/i;
 
-/** Goes by names, since each realm has its own prototypes. */
+/** Goes by names, since each realm has its own prototypes. Any native method will do, as Next.js wraps the constructor of `Date`. */
 function builtInName(prototype: object): string | undefined {
   const constructor = own(prototype, 'constructor');
   if (!isFunction(constructor)) return undefined;
@@ -55,7 +58,7 @@ function builtInName(prototype: object): string | undefined {
   const genuine =
     name === 'Buffer'
       ? 'isBuffer' in constructor
-      : NATIVE.test(name) && /\[native code]/.test(sourceOf(constructor));
+      : NATIVE.test(name) && Reflect.ownKeys(prototype).some((key) => isNative(own(prototype, key)));
   return genuine ? name : undefined;
 }
 
@@ -90,8 +93,11 @@ export function checkHasFields(value: object, { name }: Registration): void {
     );
 }
 
-const sourceOfClass = ({ prototype, encode, decode }: Registration): string =>
-  [own(prototype, 'constructor'), encode, decode].map((each) => isFunction(each) && sourceOf(each)).join();
+function outlineOfClass(registration: Registration): string {
+  const { prototype, encode, decode } = registration;
+  const functions = [own(prototype, 'constructor'), encode, decode];
+  return (registration.outline ??= functions.map((each) => isFunction(each) && outlineOf(each)).join());
+}
 
 /**
  * What a store knows a class by. The newest class of a name has it, as a hot reload needs. An older one that is
@@ -100,7 +106,7 @@ const sourceOfClass = ({ prototype, encode, decode }: Registration): string =>
 export function portableName(registration: Registration): string {
   const { name } = registration;
   const newest = classes.byName.get(name)!;
-  if (newest === registration || sourceOfClass(newest) === sourceOfClass(registration)) return name;
+  if (newest === registration || outlineOfClass(newest) === outlineOfClass(registration)) return name;
   throw setUpFault(
     'MEMOKIT_NAME_CLASH',
     `two different classes are in use under the name '${name}', which the newer one has taken. ` +

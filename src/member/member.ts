@@ -125,6 +125,11 @@ export class Member {
     return this.options.tags !== undefined || this.options.resultTags !== undefined;
   }
 
+  /** A deduplicated method may have side effects, so its callers take even an outdated result, unless it is memoized too. */
+  obeysTags(): boolean {
+    return this.memoizes || this.stackedWith.some((other) => other.memoizes);
+  }
+
   /** Clears the caches of every owner, in this process. */
   clear(): void {
     this.deletedAt = ++clock.now;

@@ -1,9 +1,9 @@
 // A cluster name is one cache, so two members that compute different things under it get each other's results.
 import { setUpFault } from '../support/errors';
+import { isGenerated, outlineOf } from '../support/same-source';
 import { shared } from '../support/shared';
-import { sourceOf } from '../support/values';
 import type { Member } from './member';
-import { labelOf, ownMembers } from './registry';
+import { classOf, labelOf, ownMembers } from './registry';
 import type { NamedCache } from './scopes';
 
 const signatures = shared('signatures', new WeakMap<Member, Signature>());
@@ -32,28 +32,26 @@ function signatureOf(member: Member): Signature {
         'results, so it runs uncached. Give each member a `name` of its own.',
     );
   }
-  const label = property === undefined ? declared.name : labelOf(home, property);
-  const signature = { label, source: label ? '' : sourceOf(declared), hasRival: false };
+  const owner = (property === undefined ? declared : classOf(home ?? {})).name ?? '';
+  const label = [isGenerated(owner) ? '' : owner, property && labelOf(undefined, property)]
+    .filter(Boolean)
+    .join('.');
+  const signature = { label, outline: outlineOf(declared), hasRival: false };
   signatures.set(member, signature);
   return signature;
-}
-
-/** A nameless function can only be compared with another, by its source. */
-function differ(one: Signature, other: Signature): boolean {
-  return !one.label === !other.label && (one.label !== other.label || one.source !== other.source);
 }
 
 /** Reports two different members that use one cache. Throws for the later one if both are of one class. */
 export function checkName(member: Member, cache: NamedCache): void {
   const signature = signatureOf(member);
   const first = (cache.firstUser ??= signature);
-  const isRival = first !== signature && differ(first, signature);
-  if (isRival) first.hasRival = true;
-  // A hot reload changes the source of a nameless function too, so that counts only if the first is still in use.
-  if (first.label ? !isRival : first !== signature || !first.hasRival) return;
-  member.meter.reportOnce(
-    'MEMOKIT_NAME_CLASH',
-    `${first.label ? `${first.label} and ${signature.label}` : 'two different functions'} have this one \`name\`, so ` +
-      "each gets the other's results. Give each member a `name` of its own.",
-  );
+  const report = (who: string): void =>
+    member.meter.reportOnce(
+      'MEMOKIT_NAME_CLASH',
+      `${who} have this one \`name\`, so each gets the other's results. Give each member a \`name\` of its own.`,
+    );
+  // A hot reload changes the source too, so that counts only if the first member is then still in use.
+  if (first === signature) return void (first.hasRival && report('two different functions'));
+  if (first.label === signature.label) first.hasRival ||= first.outline !== signature.outline;
+  else if (first.label && signature.label) report(`${first.label} and ${signature.label}`);
 }

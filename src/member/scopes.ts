@@ -123,7 +123,7 @@ export type NamedCache = Cache & {
   readonly id: string;
   readonly version: string | undefined;
   /** The member that used it first. */
-  firstUser?: { readonly label: string; readonly source: string; hasRival: boolean } | undefined;
+  firstUser?: { readonly label: string; readonly outline: string; hasRival: boolean } | undefined;
 };
 
 /** By id, and then by version. */

@@ -58,7 +58,7 @@ interface Listener {
 /** A synchronous run has its frame on the stack alone, so memokit's own context is entered apart from the others. */
 function subscribersContext(): InContext {
   const [inAsyncContext, context] = [captureContext(), currentContext()];
-  return (action) => inAsyncContext(() => within(context, action));
+  return (action, ifRefused) => inAsyncContext(() => within(context, action), ifRefused);
 }
 
 /** The work happens on subscription, which can be in a transaction, a write or a partition that the call was not in. */
@@ -97,13 +97,13 @@ export class ObservableAudience extends TimedAudience implements Audience {
       }
       if (subscriber.closed) return undefined;
       if (!this.values) return source.subscribe(subscriber);
-      if (run.isCached() && subscribesApart(call)) {
+      if (run.isCached() && (subscribesApart(call) || this.runsOutOfReach())) {
         // The tags of these values go unseen.
         for (const frame of [currentFrame(), callersFrame]) frame?.takeOn(Basis.unknown(clock.now));
         return source.subscribe(subscriber);
       }
       // The run has completed, and it took on a tag that was invalidated before this call.
-      if (joined && this.final?.basis?.wasOutdatedAt(joined.at) && call.member.memoizes)
+      if (joined && call.member.obeysTags() && this.final?.basis?.wasOutdatedAt(joined.at))
         return joined.again(false).subscribe(subscriber);
       const listener = this.listen(subscriber, callersFrame, joined);
       if (joined) listener.tickets[0].watchForCycle(() => this.redirect(listener, () => joined.again(true)));
@@ -137,6 +137,18 @@ export class ObservableAudience extends TimedAudience implements Audience {
     this.tellAll((subscriber) => (standIn.result as Observable).subscribe(subscriber), standIn, takers);
   }
 
+  /** Whether the source runs in a request from which this subscriber's context could not be entered. */
+  private runsOutOfReach(): boolean {
+    const [listener] = this.listeners;
+    return (
+      listener !== undefined &&
+      listener.inContext(
+        () => false,
+        () => true,
+      )
+    );
+  }
+
   private takersOfStandIn(): Listener[] {
     return [...this.listeners].filter(({ takesStandIn }) => takesStandIn);
   }
@@ -155,10 +167,7 @@ export class ObservableAudience extends TimedAudience implements Audience {
       subscriber.next(copyFor(this.run.call, this.values![i]));
     if (this.final) subscriber.complete();
     this.listeners.add(listener);
-    // Judged a microtask later, since firstValueFrom leaves between the last value and completion.
-    subscriber.add(
-      () => this.remove(listener) && void NativePromise.resolve().then(() => this.abandonIfAlone()),
-    );
+    subscriber.add(() => this.leave(listener));
     if (!this.upstream && !this.final) this.connect(listener);
     else if (Date.now() - this.startedAt >= this.run.call.member.options.softTimeout) this.offerStale();
     return listener;
@@ -169,10 +178,15 @@ export class ObservableAudience extends TimedAudience implements Audience {
     return this.listeners.delete(listener);
   }
 
+  /** Judged a microtask later, since firstValueFrom leaves between the last value and completion. */
+  private leave(listener: Listener): void {
+    if (this.remove(listener)) void NativePromise.resolve().then(() => this.abandonIfAlone());
+  }
+
   /** Lets a listener go on with another Observable. */
   private redirect(listener: Listener, other: () => Observable): void {
     const { subscriber, inContext } = listener;
-    this.remove(listener);
+    this.leave(listener);
     inContext(() => {
       try {
         other().subscribe(subscriber);
@@ -182,7 +196,7 @@ export class ObservableAudience extends TimedAudience implements Audience {
     });
   }
 
-  /** Sends away those who must not have what the source is about to give. It runs in the context of `first`. */
+  /** Sends away those who must not have what the source, which runs in the context of `first`, is about to give. */
   private sendOffUnsuited(first: Listener): void {
     const { run, source } = this;
     const isUntouched = this.values?.length === 0;

@@ -24,10 +24,7 @@ export function passOnRun({ frame, call, since }: Run, outer: Frame): void {
 
 /** Whether a caller who joined at `time` must not have the outcome, because of a tag that the run learned later. */
 export function wasOutdatedAt({ call, frame }: Run, time: number): boolean {
-  const { memoizes, stackedWith } = call.member;
-  // A deduplicated method may have side effects, so its callers take even an outdated result, unless it is memoized too.
-  if (!memoizes && !stackedWith.some((other) => other.memoizes)) return false;
-  return frame.basis()?.wasOutdatedAt(time) === true;
+  return call.member.obeysTags() && frame.basis()?.wasOutdatedAt(time) === true;
 }
 
 /** One caller's place in an asynchronous run. It links the run to the caller's own, if it is inside one. */

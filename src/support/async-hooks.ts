@@ -9,11 +9,16 @@ export interface AsyncStorage<Store> {
   disable?(): void;
 }
 
-/** Runs an action in the context in which this function was made. */
-export type InContext = <Result>(action: () => Result) => Result;
+/**
+ * Runs an action in the context in which this function was made. workerd refuses that from another request,
+ * and then `ifRefused` runs where the caller is. Its default is the action.
+ */
+export type InContext = <Result>(action: () => Result, ifRefused?: () => Result) => Result;
 
 export interface AsyncHooks {
-  AsyncLocalStorage?: (new <Store>() => AsyncStorage<Store>) & { snapshot?(): InContext };
+  AsyncLocalStorage?: (new <Store>() => AsyncStorage<Store>) & {
+    snapshot?(): <Result>(action: () => Result) => Result;
+  };
   AsyncResource?: new (type: string) => { runInAsyncScope<Result>(action: () => Result): Result };
 }
 
@@ -32,9 +37,18 @@ export function asyncHooks(): AsyncHooks {
 /** Captures the values of every AsyncLocalStorage, the application's too. On Node a resource is far cheaper than `snapshot`. */
 export function captureContext(): InContext {
   const { AsyncLocalStorage, AsyncResource } = asyncHooks();
-  if (!AsyncResource) return AsyncLocalStorage?.snapshot?.() ?? ((action) => action());
-  const resource = new AsyncResource('memokit');
-  return (action) => resource.runInAsyncScope(action);
+  const resource = AsyncResource && new AsyncResource('memokit');
+  const enter = resource ? resource.runInAsyncScope.bind(resource) : AsyncLocalStorage?.snapshot?.();
+  if (!enter) return (action) => action();
+  return (action, ifRefused = action) => {
+    let hasEntered = false;
+    try {
+      return enter(() => ((hasEntered = true), action()));
+    } catch (error) {
+      if (hasEntered) throw error;
+      return ifRefused();
+    }
+  };
 }
 
 /**

@@ -1,7 +1,7 @@
 // The engine's own promises. zone.js and Bluebird replace the global `Promise` with one that runs the
 // callbacks of all requests from one queue, and so in the AsyncLocalStorage context of whichever came first.
 import { captureContext } from './async-hooks';
-import { type Method, sourceOf } from './values';
+import { isNative } from './values';
 
 export const NativePromise = (async () => {})().constructor as PromiseConstructor;
 
@@ -15,7 +15,7 @@ export function thenInContext<Value, Result>(
   onError?: (error: unknown) => Result | Promise<Result>,
 ): Promise<Result> {
   const { then } = promise;
-  if (then !== nativeThen && /\[native code]/.test(sourceOf(then as Method))) nativeThen = then;
+  if (then !== nativeThen && isNative(then)) nativeThen = then;
   if (then === nativeThen) return promise.then(onValue, onError);
   const inContext = captureContext();
   return promise.then(

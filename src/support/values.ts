@@ -27,6 +27,10 @@ export function sourceOf(fn: Method): string {
   return Function.prototype.toString.call(fn);
 }
 
+export function isNative(value: unknown): boolean {
+  return isFunction(value) && /\[native code]/.test(sourceOf(value));
+}
+
 export function ignore(): void {}
 
 /** Whether a function is declared `async`. One that only returns a promise cannot be told before it runs. */
