@@ -25,7 +25,7 @@ function listIn(name: string, result: unknown): unknown[] {
       name,
       `the method must return an array, but returned something else (${typeOf(result)}).`,
     );
-  return Array.from(result, (item) => {
+  return [...result].map((item) => {
     if (resultKind(item) !== 'promise') return item;
     const promise = NativePromise.resolve(item);
     promise.then(undefined, ignore);

@@ -1,5 +1,5 @@
 // `cacheOf`: looks into one member's cache, and changes it.
-import { type Entry, stamp } from '../cache/entry';
+import type { Entry } from '../cache/entry';
 import { replacingWith } from '../cache/managed-cache';
 import { slotKey } from '../cache/slots';
 import { answer, complete, launch } from '../call/look-up';
@@ -20,47 +20,14 @@ import { NativePromise, thenInContext } from '../support/promise';
 import { resultKind } from '../support/result-kinds';
 import { settings } from '../support/settings';
 import { ignore } from '../support/values';
-import type { Basis } from '../validity/basis';
-import { tagsOf } from '../validity/census';
 import { forget } from './forget';
-import { type CacheHandle, type HandleOf, type Inspection, type Untyped } from './handle-types';
+import type { CacheHandle, HandleOf, Untyped } from './handle-types';
+import { inspectCall } from './inspect';
 
 function freshEntry(member: Member, self: object, args: unknown[]): Entry | undefined {
   if (!readsMemory(member)) return undefined;
   const { shelf, key } = addressOf(member, self, args);
   return shelf?.find(key, 0);
-}
-
-function describeEntry(entry: Entry, state: 'fresh' | 'stale'): Inspection {
-  const { life, stamp: storedAt = NaN } = entry;
-  const now = Date.now();
-  return {
-    state,
-    // An entry from a store is older than its copy in memory.
-    age: life && life.storedAt > -Infinity ? now - life.storedAt : stamp() - storedAt,
-    expiresIn: life ? Math.min(life.freshUntil, life.keptUntil()) - now : Infinity,
-    tags: sortedTags(life?.basis),
-  };
-}
-
-function sortedTags(basis: Basis | undefined): string[] {
-  return basis ? tagsOf(basis).sort() : [];
-}
-
-/** It goes in the order in which a call would: a value that is returned at once, a run, and a value that may stand in. */
-function inspect(member: Member, self: object, args: unknown[]): Inspection | undefined {
-  const { shelf, key } = addressOf(member, self, args);
-  const find = (grace: number): Entry | undefined =>
-    readsMemory(member) ? shelf?.find(key, grace) : undefined;
-  const fresh = find(0);
-  if (fresh) return describeEntry(fresh, 'fresh');
-  const run = shelf?.runAt(key) as Run | undefined;
-  if (run && (run.isCurrent() || !member.memoizes) && !find(member.options.staleWhileRevalidate)) {
-    const age = Math.max(0, Date.now() - run.callers().startedAt);
-    return { state: 'running', age, expiresIn: Infinity, tags: sortedTags(run.frame.basis()) };
-  }
-  const stale = find(Infinity);
-  return stale && describeEntry(stale, 'stale');
 }
 
 function resultFor(member: Member, value: unknown): unknown {
@@ -83,6 +50,7 @@ function seed(member: Member, self: object, args: unknown[], value: unknown): vo
   call.shelf?.delete(call.key);
   const run = new Run(call);
   if (!run.isCached()) return;
+  const isPromised = member.kind === 'promise' && resultKind(value) === 'promise';
   const keep = (settled: unknown): void => {
     if (run.hasEnded()) return;
     const copy = copyFor(call, settled);
@@ -90,7 +58,6 @@ function seed(member: Member, self: object, args: unknown[], value: unknown): vo
     const tier = isPromised && call.shelf!.runAt(call.key) !== run ? undefined : secondTierOf(member);
     run.succeed(copy, tier?.put(run, copy) ?? run.judge(copy), resultFor(member, copy));
   };
-  const isPromised = member.kind === 'promise' && resultKind(value) === 'promise';
   if (!isPromised) return keep(value);
   // A promise is a run in progress: calls wait for it, and its rejection is not kept.
   const load = (): void =>
@@ -135,7 +102,7 @@ function handleFor(members: Member[], self: object): CacheHandle<unknown[], unkn
         copyFor({ member, shelf: undefined, key: undefined }, entry.value, readOnceIn(member, entry.value))
       );
     },
-    inspect: (...args) => inspect(member, self, args),
+    inspect: (...args) => inspectCall(member, self, args),
     set(args, value) {
       if (!Array.isArray(args)) {
         const problem = `expected an array of arguments, got ${typeOf(args)}. Write set([id], value).`;

@@ -1,11 +1,17 @@
-// `stats` and `describeCaches`.
+// The ways to look at caches without using them: `describeCaches`, `stats` and `cacheOf().inspect`.
+import { type Entry, stamp } from '../cache/entry';
+import { addressOf } from '../member/address';
 import { liveMembers, type Member } from '../member/member';
 import { membersOf } from '../member/registry';
 import { type CacheStats, COUNTERS, type Counts, Meter, type MissReason } from '../observe/meter';
 import { origins } from '../run/origin';
-import { tiers } from '../run/second-tier';
+import type { Run } from '../run/run';
+import { readsMemory, tiers } from '../run/second-tier';
 import { invalidTarget, typeOf } from '../support/errors';
 import { isFunction } from '../support/values';
+import type { Basis } from '../validity/basis';
+import { tagsOf } from '../validity/census';
+import type { Inspection } from './handle-types';
 
 export interface CacheDescription {
   member: string | symbol;
@@ -96,4 +102,36 @@ export function stats(): CacheStats[] {
     if (!byName.get(name)?.push(source)) byName.set(name, [source]);
   }
   return [...byName].map(([name, sources]) => rowOf(name, sources));
+}
+
+function describeEntry(entry: Entry, state: 'fresh' | 'stale'): Inspection {
+  const { life, stamp: storedAt = NaN } = entry;
+  const now = Date.now();
+  return {
+    state,
+    // An entry from a store is older than its copy in memory.
+    age: life && life.storedAt > -Infinity ? now - life.storedAt : stamp() - storedAt,
+    expiresIn: life ? Math.min(life.freshUntil, life.keptUntil()) - now : Infinity,
+    tags: sortedTags(life?.basis),
+  };
+}
+
+function sortedTags(basis: Basis | undefined): string[] {
+  return basis ? tagsOf(basis).sort() : [];
+}
+
+/** It goes in the order in which a call would: a value that is returned at once, a run, and a value that may stand in. */
+export function inspectCall(member: Member, self: object, args: unknown[]): Inspection | undefined {
+  const { shelf, key } = addressOf(member, self, args);
+  const find = (grace: number): Entry | undefined =>
+    readsMemory(member) ? shelf?.find(key, grace) : undefined;
+  const fresh = find(0);
+  if (fresh) return describeEntry(fresh, 'fresh');
+  const run = shelf?.runAt(key) as Run | undefined;
+  if (run && (run.isCurrent() || !member.memoizes) && !find(member.options.staleWhileRevalidate)) {
+    const age = Math.max(0, Date.now() - run.callers().startedAt);
+    return { state: 'running', age, expiresIn: Infinity, tags: sortedTags(run.frame.basis()) };
+  }
+  const stale = find(Infinity);
+  return stale && describeEntry(stale, 'stale');
 }

@@ -134,7 +134,8 @@ export function kindOf(prototype: object | null): Kind {
 /** A proxy that passes for a plain object, but has the name of its class. Prisma's client and `tx` are such. */
 function hidesItsClass(value: object): boolean {
   try {
-    return Reflect.get(value, Symbol.toStringTag) !== undefined && !Object.hasOwn(value, Symbol.toStringTag);
+    const tag = (value as Record<symbol, unknown>)[Symbol.toStringTag];
+    return tag !== undefined && !Object.hasOwn(value, Symbol.toStringTag);
   } catch {
     // A proxy that throws on unknown names is as plain as it looks.
     return false;

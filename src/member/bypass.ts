@@ -1,6 +1,6 @@
 // Which members leave their cache alone inside a transaction, `uncached` or a write.
 import { enclosingBypass, isBypassingAll, isInTransaction, openAround } from '../context/bypass';
-import { type Bypass, type WriteTarget } from '../context/context';
+import type { Bypass, WriteTarget } from '../context/context';
 import type { Basis } from '../validity/basis';
 import type { Member } from './member';
 

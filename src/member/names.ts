@@ -41,17 +41,22 @@ function signatureOf(member: Member): Signature {
   return signature;
 }
 
+/** A hot reload changes the source too, so a difference in that alone counts only once the first member is used again. */
+function rivalsOf(first: Signature, current: Signature): string | undefined {
+  if (first === current) return first.hasRival ? 'two different functions' : undefined;
+  if (first.label === current.label) first.hasRival ||= first.outline !== current.outline;
+  else if (first.label && current.label) return `${first.label} and ${current.label}`;
+  return undefined;
+}
+
 /** Reports two different members that use one cache. Throws for the later one if both are of one class. */
 export function checkName(member: Member, cache: NamedCache): void {
   const signature = signatureOf(member);
   const first = (cache.firstUser ??= signature);
-  const report = (who: string): void =>
-    member.meter.reportOnce(
-      'MEMOKIT_NAME_CLASH',
-      `${who} have this one \`name\`, so each gets the other's results. Give each member a \`name\` of its own.`,
-    );
-  // A hot reload changes the source too, so that counts only if the first member is then still in use.
-  if (first === signature) return void (first.hasRival && report('two different functions'));
-  if (first.label === signature.label) first.hasRival ||= first.outline !== signature.outline;
-  else if (first.label && signature.label) report(`${first.label} and ${signature.label}`);
+  const rivals = rivalsOf(first, signature);
+  if (!rivals) return;
+  member.meter.reportOnce(
+    'MEMOKIT_NAME_CLASH',
+    `${rivals} have this one \`name\`, so each gets the other's results. Give each member a \`name\` of its own.`,
+  );
 }
