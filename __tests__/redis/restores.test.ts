@@ -56,6 +56,40 @@ describe('invalidateAll', () => {
     await untilNew(reader);
   });
 
+  test.each([
+    ['Redis had been emptied', 1, () => fleet.redis.command('FLUSHALL')],
+    ['the same, with shards', 3, () => fleet.redis.command('FLUSHALL')],
+    [
+      'it missed more than can be fetched',
+      1,
+      (writer) =>
+        writer(
+          'invalidate',
+          Array.from({ length: 20_001 }, (_, i) => `other:${i}`),
+        ),
+    ],
+  ])('reaches a process that was cut off and lost track, because %s', async (_, shards, loseTrack) => {
+    const settings = { ...untagged, store: { shards } };
+    const [writer, reader] = await fleet.spawnAll(settings, settings);
+    await readAll(reader);
+    reader.child.kill('SIGSTOP');
+    reader.proxy.silenceSubscription();
+    await loseTrack(writer);
+    fleet.truth = 'new';
+    await writer('invalidateAll');
+    reader.child.kill('SIGCONT');
+    await untilNew(reader);
+  });
+
+  test('a loss alone spares what has no tag', async () => {
+    const process = await fleet.spawn(untagged);
+    await readAll(process);
+    fleet.truth = 'new';
+    await fleet.redis.command('FLUSHALL');
+    await until(async () => (await process('find', 1)) === 'new', 2000);
+    expect(await process('findLocally', 1)).toBe('old');
+  });
+
   test.each(RELEASES)('reaches the cluster members of a process on %s', async (version) => {
     const [writer, released] = await fleet.spawnAll({}, { dist: buildRelease(version) });
     await fleet.warm(writer);

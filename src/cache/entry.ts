@@ -102,8 +102,11 @@ export interface Entry {
 
 const EPOCH = shared('epoch', Date.now());
 
-/** The time as a small integer, which V8 keeps in the field itself, where it would box a date. */
-export const stamp = (): number => Date.now() - EPOCH;
+/** The time as a small integer, for the first 24 days. V8 keeps that in the field itself, where it would box a date. */
+export function stamp(): number {
+  const elapsed = Date.now() - EPOCH;
+  return (elapsed | 0) === elapsed ? elapsed | 0 : elapsed;
+}
 
 /** An entry with its place in the order of eviction. A full cache reuses the one that it evicts. */
 export class QueuedEntry implements Entry {

@@ -6,7 +6,7 @@ import { noteUse } from '../observe/versions';
 import { invalidateEverywhere } from '../run/invalidations';
 import { type Ending, withEnding } from '../support/ending';
 import { invalidOption, MemokitError, show } from '../support/errors';
-import { isEagerPromise, resultKind } from '../support/result-kinds';
+import { isPromise, resultKind } from '../support/result-kinds';
 import { settings } from '../support/settings';
 import { isAsyncFunction, ignore, isFunction } from '../support/values';
 import { propagatedOrReported } from './invalidate';
@@ -72,7 +72,7 @@ export function uncached(work: () => unknown): unknown {
     const result = work();
     if (crossesAwait || resultKind(result) !== 'promise') return result;
     // The caller gets the error below in place of this promise.
-    if (isEagerPromise(result as object)) (result as Promise<unknown>).then(undefined, ignore);
+    if (isPromise(result)) result.then(undefined, ignore);
     return checkContext('uncached');
   };
   return withEnding(checked, () => begin('uncached'));

@@ -3,8 +3,8 @@ import { type Key, tokensOf } from '../keys/key';
 import { keyOf } from '../keys/tokenize';
 import type { Meter } from '../observe/meter';
 import { setUpFault } from '../support/errors';
-import { isEagerPromise } from '../support/result-kinds';
-import { ignore, isAsyncFunction, isObject, type Method, sourceOf } from '../support/values';
+import { isPromise } from '../support/result-kinds';
+import { ignore, isAsyncFunction, type Method, sourceOf } from '../support/values';
 import { isComposite, typeNameOf } from '../values/walk';
 
 /** Calls a callback whose result becomes a key. Throws if that is a new promise each time, which equals nothing. */
@@ -19,10 +19,6 @@ export function callForKey(option: string, callback: Method, self: unknown, args
     'MEMOKIT_NEVER_HITS',
     `\`${option}\` returns a promise, which is never waited for, so calls run uncached. Remove \`async\`, and return the value itself.`,
   );
-}
-
-function isPromise(value: unknown): value is PromiseLike<unknown> {
-  return isObject(value) && 'then' in value && isEagerPromise(value);
 }
 
 function holdsOnlyUndefined(picked: unknown): boolean {

@@ -13,9 +13,9 @@ import { startWaiting } from '../context/waits';
 import { isInBypassFor, isInsideWrite } from '../member/bypass';
 import type { Member } from '../member/member';
 import { NativePromise } from '../support/promise';
-import { isEagerPromise, type ResultKind, resultKind } from '../support/result-kinds';
+import { isPromise, type ResultKind, resultKind } from '../support/result-kinds';
 import { settings } from '../support/settings';
-import { isObject, type Method } from '../support/values';
+import type { Method } from '../support/values';
 import { ANYTHING } from '../validity/clock';
 import type { Run } from './run';
 
@@ -58,7 +58,7 @@ export function conclude(run: Run, result: unknown, thrown: boolean, hadContext:
     if (needStorage() && !hadContext && kind === 'promise') assumeTheWorst(run);
   }
   // Nothing tells when a raw promise's work ends, so the calls in it go unseen too.
-  const isRawPromise = kind === 'value' && member.options.raw && isObject(result) && isEagerPromise(result);
+  const isRawPromise = member.options.raw && kind === 'value' && isPromise(result);
   if (isRawPromise && needStorage()) assumeTheWorst(run);
   const isBypassed = (isAsync || run.frame.sawBypass) && isInBypassFor(member);
   run.returned(!isBypassed && !(kind === 'observable' && isInsideWrite(member)));

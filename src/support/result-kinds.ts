@@ -1,4 +1,5 @@
 // Tells values, promises and Observables apart. The core cannot import rxjs, so it goes by shape.
+import { NativePromise } from './promise';
 import { shared } from './shared';
 import { isFunction, isObject, lineage, own } from './values';
 
@@ -51,6 +52,11 @@ export function isEagerPromise(thenable: object): boolean {
   const [definer, overridden] = lineage(thenable).filter((link) => Object.hasOwn(link, 'then'));
   const Class = definer && !overridden ? own(definer, 'constructor') : undefined;
   return isFunction(Class) && isFunction(Reflect.get(Class, 'resolve'));
+}
+
+/** A promise of any kind, as against a query builder or another thenable. */
+export function isPromise(value: unknown): value is PromiseLike<unknown> {
+  return value instanceof NativePromise || (isObject(value) && 'then' in value && isEagerPromise(value));
 }
 
 /** The `Observable` class of the copy of rxjs that made `source`. */

@@ -2,8 +2,8 @@ import type { StoreWatcher } from '../../cluster/store';
 import { NativePromise } from '../../support/promise';
 import { splitTags } from './format';
 import { type Markers, witnessOf } from './markers';
-import { hasReached, NOWHERE, type Position, positionArguments, positionIn } from './position';
-import { CATCH_UP, HEARTBEAT } from './scripts';
+import { hasReached, NOWHERE, type Position, positionArguments } from './position';
+import { HEARTBEAT } from './scripts';
 import type { Subscription } from './subscription';
 
 /** How long a message that is known to be on its way may take, before its tags are fetched instead. */
@@ -48,12 +48,16 @@ export class Feed {
 
   async sync(): Promise<void> {
     const position = await this.beat();
+    if (this.heard === NOWHERE) this.heard = position;
     if (position.epoch !== this.heard.epoch) {
-      if (this.heard !== NOWHERE) this.tell.lost();
-      this.heard = position;
+      this.tell.lost();
+      return this.fetchMissed();
     }
     if (!this.hasHeard(position)) await this.awaitMessages(position);
-    if (!this.hasHeard(position)) await this.fetchMissed();
+    if (this.hasHeard(position)) return;
+    await this.fetchMissed();
+    // The connection may have gone silent without closing.
+    if (++this.fetchesInARow % 2 === 0) this.subscription.cut(0);
   }
 
   private awaitMessages(position: Position): Promise<void> {
@@ -70,14 +74,10 @@ export class Feed {
   }
 
   private async fetchMissed(): Promise<void> {
-    const [text, missed] = await this.markers.run(CATCH_UP, [], [...positionArguments(this.heard), '']);
-    const position = positionIn(text);
-    const tags = splitTags(String(missed));
-    if (tags) this.tell.invalidated(tags);
-    else this.tell.lost();
+    const { position, tags, isLost } = await this.markers.catchUp(this.heard);
+    if (isLost) this.tell.lost();
+    if (tags.length) this.tell.invalidated(tags);
     if (!this.hasHeard(position)) this.heard = position;
-    // The connection may have gone silent without closing.
-    if (++this.fetchesInARow % 2 === 0) this.subscription.cut(0);
   }
 
   private receive(text: string): void {

@@ -2,9 +2,8 @@ import type { Store } from '../../cluster/store';
 import { ignore } from '../../support/values';
 import { EVERYTHING } from '../../validity/clock';
 import { layoutOf } from './feed';
-import { splitTags } from './format';
-import { NOWHERE, positionArguments, positionIn } from './position';
-import { CATCH_UP, RELAYED } from './scripts';
+import { NOWHERE, positionArguments } from './position';
+import { RELAYED } from './scripts';
 import { type Common, Shard } from './shard';
 
 /**
@@ -32,13 +31,9 @@ export class Hub extends Shard {
   /** A marker notes how far these shards have followed the hub, so nothing is missed while no process runs. */
   override async sync(): Promise<void> {
     await super.sync();
-    const [text, missed] = await this.markers.run(
-      CATCH_UP,
-      [],
-      [...positionArguments(this.relayed), this.layout],
-    );
-    const position = (this.relayed = positionIn(text));
-    const tags = splitTags(String(missed)) ?? [EVERYTHING];
+    const { position, tags, isLost } = await this.markers.catchUp(this.relayed, this.layout);
+    this.relayed = position;
+    if (isLost) tags.push(EVERYTHING);
     if (tags.length === 0 && this.noted !== NOWHERE) return;
     this.noted = NOWHERE;
     // It is not awaited, since a shard that is down would hold up the hub.

@@ -1,7 +1,8 @@
 import { randomInt } from 'node:crypto';
 import type { Connection } from './connection';
-import { NOWHERE, type Position, positionIn } from './position';
-import type { Script } from './scripts';
+import { splitTags } from './format';
+import { NOWHERE, type Position, positionArguments, positionIn } from './position';
+import { CATCH_UP, type Script } from './scripts';
 
 export const witnessOf = (sender: string): string => `#seen:${sender}`;
 
@@ -46,6 +47,16 @@ export class Markers {
       common.concat(args),
       this.onProgress,
     );
+  }
+
+  /** The tags that were invalidated after `since`. If `isLost`, there were more than those. */
+  async catchUp(
+    since: Position,
+    layout = '',
+  ): Promise<{ position: Position; tags: string[]; isLost: boolean }> {
+    const [text, missed, known = ''] = await this.run(CATCH_UP, [], [...positionArguments(since), layout]);
+    const tags = splitTags(String(missed));
+    return { position: positionIn(text), tags: tags ?? splitTags(String(known)) ?? [], isLost: !tags };
   }
 
   /** For a script that writes the witness. Returns the position, and the rest of the reply. */

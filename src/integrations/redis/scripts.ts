@@ -1,5 +1,6 @@
 // The Lua that runs in Redis. docs/redis-format.md describes the keys that it works on.
 import { createHash } from 'node:crypto';
+import { EVERY_MEMBER } from '../../validity/clock';
 
 export interface Script {
   readonly source: string;
@@ -199,14 +200,18 @@ return { position }
 
 /**
  * ARGV: then an epoch and a time, and a layout whose own marker may give a later time.
- * Returns the position, and then the tags invalidated since, or 'lost' if they cannot be told.
+ * Returns the position, and then the tags invalidated since, or 'lost' if they cannot be told. Dropping all that
+ * has a tag makes up for any of those but the one of `invalidateAll`, so after 'lost' that follows if it was among them.
  */
 export const CATCH_UP = script(`${PRELUDE}
 -- Who has heard nothing yet starts at the beginning of this epoch. Who heard another epoch has lost track.
 local since = ARGV[5] == '0' and 1 or epoch == tonumber(ARGV[5]) and tonumber(ARGV[6]) or 0
 if ARGV[7] ~= '' then since = math.max(since, tonumber(call('ZSCORE', markers, ARGV[7]) or 0)) end
 local position = string.format('%.0f %.0f', epoch, clock)
-if since < floor or call('ZCOUNT', markers, since + 1, '+inf') > ${MOST_CAUGHT_UP} then return { position, 'lost' } end
+if since < floor or call('ZCOUNT', markers, since + 1, '+inf') > ${MOST_CAUGHT_UP} then
+  local restore = '${JSON.stringify(EVERY_MEMBER)}'
+  return { position, 'lost', tonumber(call('ZSCORE', markers, restore) or 0) > since and restore or '' }
+end
 local tags = {}
 for _, name in ipairs(call('ZRANGEBYSCORE', markers, since + 1, '+inf')) do
   if string.sub(name, 1, 1) == '"' then tags[#tags + 1] = name end
