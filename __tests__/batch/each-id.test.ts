@@ -161,3 +161,16 @@ test("a hit that waits for its turn's batch hears its signal", async () => {
   runs[0].resolve(['row 2']);
   expect(await miss).toEqual(['row 2']);
 });
+
+const unreadable = () => {
+  throw new Error('unreadable');
+};
+
+test.each([
+  ['a getter that throws', Object.defineProperty({}, 'signal', { get: unreadable, enumerable: true })],
+  ['a proxy that throws', new Proxy({}, { has: unreadable, get: unreadable, ownKeys: unreadable })],
+])('%s among the arguments is reported, and each id still gets its row', async (_, options) => {
+  const findMany = batch(async (ids) => ids.map(row));
+  expect(await findMany([1, 2], options)).toEqual([1, 2].map(row));
+  expect(takeReports().map(({ code }) => code)).toContain('MEMOKIT_CALLBACK');
+});

@@ -10,9 +10,9 @@ import { afterOutermost, stack } from './stack';
 
 /** What a write is going to invalidate. */
 export interface WriteTarget {
-  /** Whether a value that is built from `basis` is. */
+  /** Whether the write will invalidate a value that is built from `basis`. */
   reaches(basis: Basis): boolean;
-  /** Whether the whole cache is that a member uses for `self`. */
+  /** Whether the write will clear the whole cache that `member` uses for `self`. */
   includes(member: object, self: unknown): boolean;
 }
 

@@ -11,12 +11,14 @@ function isSignal(value: unknown): value is AbortSignal {
 /** The signal that an argument is, or carries as the `signal` of a plain object. */
 function signalOf(arg: unknown): AbortSignal | undefined {
   if (typeof arg !== 'object' || arg === null) return undefined;
-  if ('signal' in arg) {
-    return kindOf(Object.getPrototypeOf(arg)).builtIn === 'Object' && isSignal(arg.signal)
-      ? arg.signal
-      : undefined;
+  try {
+    if (!('signal' in arg)) return 'aborted' in arg && isSignal(arg) ? arg : undefined;
+    const isPlain = kindOf(Object.getPrototypeOf(arg)).builtIn === 'Object';
+    return isPlain && isSignal(arg.signal) ? arg.signal : undefined;
+  } catch {
+    // The method could not read a signal from this argument either.
+    return undefined;
   }
-  return 'aborted' in arg && isSignal(arg) ? arg : undefined;
 }
 
 export function signalsIn(args: readonly unknown[]): AbortSignal[] | undefined {

@@ -137,14 +137,13 @@ export function addressOf(member: Member, self: unknown, args: unknown[]): Call 
 
 /** For a call that is known to be uncached. It makes no key, and still tells the calling run what it depends on. */
 export function withoutAddress(member: Member, self: unknown, args: unknown[]): Call {
-  let signals: AbortSignal[] | undefined;
+  const signals = signalsIn(args);
   notePartition(member);
   try {
-    signals = signalsIn(args);
     const owner = ownerOf(member, self);
     if (owner && member.deps) (usesSlots(member) ? slotsFor : cacheFor)(member, owner, self);
   } catch (error) {
-    member.meter.reportThrown('`deps` or reading the arguments', error);
+    member.meter.reportThrown('`deps`', error);
   }
   return {
     member,
