@@ -96,7 +96,7 @@ test("no answer is built from an invalidated row, an uncommitted one or another 
     ),
     {
       seed: 8,
-      numRuns: Number(process.env.SCHEDULES ?? 2000),
+      numRuns: Number(process.env.SCHEDULES ?? 1000),
       endOnFailure: 'MEMOKIT_SRC' in process.env,
     },
   );

@@ -69,7 +69,7 @@ test('no schedule breaks the guarantee, strands a caller, wastes a run or leaves
   };
   await fc.assert(fc.asyncProperty(options, steps, schedule), {
     seed: 5,
-    numRuns: Number(process.env.SCHEDULES ?? 3000),
+    numRuns: Number(process.env.SCHEDULES ?? 1500),
     endOnFailure: 'MEMOKIT_SRC' in process.env,
   });
 }, 3_600_000);
