@@ -34,7 +34,7 @@ function listIn(name: string, result: unknown): unknown[] {
 }
 
 /** Calls the method with a list that is its own to change. */
-export type Ask = (ids: unknown[]) => Promise<unknown>;
+type Ask = (ids: unknown[]) => Promise<unknown>;
 
 /** The answer to a batch. */
 export interface Results {

@@ -14,24 +14,28 @@ export function isBypassing(): boolean {
 }
 
 /** Those of `innermost` and the bypasses around it that are still open. */
-export function openAround(innermost: Bypass | undefined): Bypass[] {
+export function openAround(innermost: Bypass): Bypass[] {
   const open = [];
-  for (let bypass = innermost; bypass; bypass = bypass.enclosing) if (bypass.open) open.push(bypass);
+  for (let bypass: Bypass | undefined = innermost; bypass; bypass = bypass.enclosing)
+    if (bypass.open) open.push(bypass);
   return open;
 }
 
 /** Whether the caller is inside a transaction or `uncached`. */
 export function isBypassingAll(): boolean {
-  return isBypassing() && openAround(enclosingBypass()).some(({ target }) => !target);
+  const bypass = enclosingBypass();
+  return bypass !== undefined && openAround(bypass).some(({ target }) => !target);
 }
 
 /** The open transactions that the caller is inside, innermost first. */
 export function enclosingTransactions(): NonNullable<Bypass['repeats']>[] {
-  return isBypassing() ? openAround(enclosingBypass()).flatMap(({ repeats }) => repeats ?? []) : [];
+  const bypass = enclosingBypass();
+  return bypass ? openAround(bypass).flatMap(({ repeats }) => repeats ?? []) : [];
 }
 
 export function isInTransaction(): boolean {
-  return isBypassing() && enclosingTransactions().length > 0;
+  const bypass = enclosingBypass();
+  return bypass !== undefined && openAround(bypass).some(({ repeats }) => repeats !== undefined);
 }
 
 export function openBypass(kind: 'transaction' | 'uncached' | WriteTarget): Bypass {

@@ -119,12 +119,13 @@ export function kindOf(prototype: object | null): Kind {
   let kind = classes.kinds.get(prototype);
   if (!kind) {
     const chain = lineage(prototype);
+    const builtIn = builtInName(prototype);
     kind = {
       keyReader: chain.map((link) => classes.keyReaders.get(link)).find(Boolean),
       registration: classes.byPrototype.get(prototype),
       valueType: valueTypeOf(prototype),
-      builtIn: builtInName(prototype),
-      dto: builtInName(prototype) !== 'Object' && !hasMethods(prototype) && !hasHiddenState(prototype),
+      builtIn,
+      dto: builtIn !== 'Object' && !hasMethods(prototype) && !hasHiddenState(prototype),
     };
     classes.kinds.set(prototype, kind);
   }
