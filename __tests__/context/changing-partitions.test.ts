@@ -3,6 +3,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { batch, cacheOf, configure, dedupe, inTransaction, invalidateTags, memoize } from 'memokit';
 import { defer, from, lastValueFrom, map, Subject, toArray } from 'rxjs';
 import { counter, deferred, flush, takeCodes, takeReports } from '../support';
+import { lastValueOf } from '../support/readers';
 
 const sessions = new AsyncLocalStorage();
 const tenant = () => sessions.getStore().tenant;
@@ -50,14 +51,7 @@ test.each([
   ['@Dedupe', () => dedupe(slowly)],
   ['a cluster member', () => memoize(slowly, { scope: 'cluster', name: 'changing', ttl: '1h' })],
   ['a failure', () => memoize(async () => Promise.reject(await slowly()), { retryAfter: '1m' })],
-  [
-    'an Observable',
-    () =>
-      (
-        (cached) => () =>
-          lastValueFrom(cached())
-      )(memoize(() => defer(slowly))),
-  ],
+  ['an Observable', () => lastValueOf(memoize(() => defer(slowly)))],
 ])('the result of %s is neither shared nor kept, and that is reported once', async (_, make) => {
   const read = make();
   for (let round = 0; round < 2; round++) {

@@ -2,6 +2,7 @@
 import { addTags, batch, cacheOf, Dedupe, dedupe, Invalidate, Memoize, memoize } from 'memokit';
 import { defer, lastValueFrom } from 'rxjs';
 import { backend, counter, deferred, flush, takeCodes } from '../support';
+import { lastValueOf, oneRowOf } from '../support/readers';
 
 class Writer {
   @Invalidate({ tags: ['row'] }) write(work) {
@@ -13,7 +14,6 @@ class Writer {
 }
 const writer = new Writer();
 const write = (work) => writer.write(work);
-const awaiting = (cached) => () => lastValueFrom(cached());
 
 const READERS = [
   ['its tag', (read) => memoize(async () => read(), { tags: ['row'] })],
@@ -24,17 +24,10 @@ const READERS = [
     'a tag that it took on',
     (read) => ((inner) => memoize(async () => inner()))(memoize(read, { tags: ['row'] })),
   ],
-  [
-    'a tag in a batch',
-    (read) =>
-      (
-        (many) => async () =>
-          (await many([1]))[0]
-      )(batch(async () => [read()], { tags: ['row'] })),
-  ],
+  ['a tag in a batch', (read) => oneRowOf(batch(async () => [read()], { tags: ['row'] }))],
   [
     'a tag on an Observable',
-    (read) => awaiting(memoize(() => defer(async () => read()), { resultTags: () => ['row'] })),
+    (read) => lastValueOf(memoize(() => defer(async () => read()), { resultTags: () => ['row'] })),
   ],
 ];
 

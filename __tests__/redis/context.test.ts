@@ -12,18 +12,11 @@ import {
   registerClass,
 } from 'memokit';
 import { counter, deferred, takeCodes } from '../support';
+import { oneRowOf } from '../support/readers';
 import { until } from './fleet';
-import { useRedis } from './use-redis';
+import { cluster, useRedis } from './use-redis';
 
 const redis = useRedis();
-const nextName = counter();
-const cluster = (options) => ({
-  scope: 'cluster',
-  name: `context ${nextName()}`,
-  ttl: '1m',
-  local: false,
-  ...options,
-});
 const storedEntries = () => redis.client.keys('*:entry:*');
 
 afterEach(() => configure({ partition: undefined }));
@@ -62,14 +55,7 @@ test('a write neither reads nor fills a stored entry whose tag only the store kn
 
 test.each([
   ['a method', (load) => memoize(load, cluster())],
-  [
-    'a batch',
-    (load) =>
-      (
-        (many) => async () =>
-          (await many([1]))[0]
-      )(batch(async () => [await load()], cluster())),
-  ],
+  ['a batch', (load) => oneRowOf(batch(async () => [await load()], cluster()))],
 ])(
   '%s does not start under a changed partition, and stores nothing if that changes later',
   async (_, make) => {

@@ -17,17 +17,9 @@ import { buildRelease } from '../../scripts/build-release.cjs';
 import { collectGarbage, counter, deferred, takeCodes, takeReports, thrownBy } from '../support';
 import { Author, graphs, Money, outline } from '../values/graphs';
 import { until } from './fleet';
-import { useRedis } from './use-redis';
+import { cluster, useRedis } from './use-redis';
 
 const redis = useRedis();
-const next = counter();
-const cluster = (options) => ({
-  scope: 'cluster',
-  name: `member ${next()}`,
-  ttl: '1m',
-  local: false,
-  ...options,
-});
 const shared = (method, options) => memoize(method, cluster(options));
 
 /** The release keeps its state apart from today's, so both can use one Redis from this process. That is reported. */

@@ -9,21 +9,14 @@ import {
   Memoize,
   memoize,
 } from 'memokit';
-import { defer, lastValueFrom } from 'rxjs';
+import { defer } from 'rxjs';
 import { counter, deferred, flush, thrownBy } from '../support';
+import { lastValueOf, oneRowOf } from '../support/readers';
 
-const awaiting = (cached) => () => lastValueFrom(cached());
 const KINDS = [
   ['a promise', (body, options) => memoize(async () => body(), options)],
-  ['an Observable', (body, options) => awaiting(memoize(() => defer(async () => body()), options))],
-  [
-    'a batch',
-    (body, options) =>
-      (
-        (many) => async () =>
-          (await many([1]))[0]
-      )(batch(async () => [await body()], options)),
-  ],
+  ['an Observable', (body, options) => lastValueOf(memoize(() => defer(async () => body()), options))],
+  ['a batch', (body, options) => oneRowOf(batch(async () => [await body()], options))],
 ];
 
 describe.each(KINDS)('added to %s', (_, make) => {

@@ -13,8 +13,9 @@ import {
   serializeKey,
   uncached,
 } from 'memokit';
-import { lastValueFrom, of } from 'rxjs';
+import { of } from 'rxjs';
 import { counter, flush, takeReports } from '../support';
+import { lastValueOf } from '../support/readers';
 
 const open = (lines) => lines.filter((line) => line.qty);
 
@@ -26,14 +27,7 @@ describe.each([true, structuredClone])('with `clone: %p`', (clone) => {
       'a cluster member',
       () => memoize(open, { clone, scope: 'cluster', name: `open ${typeof clone}`, ttl: '1h' }),
     ],
-    [
-      'an Observable',
-      () =>
-        (
-          (cached) => (lines) =>
-            lastValueFrom(cached(lines))
-        )(memoize((lines) => of(open(lines)), { clone })),
-    ],
+    ['an Observable', () => lastValueOf(memoize((lines) => of(open(lines)), { clone }))],
     ['a batch', () => batch(async (lines) => open(lines), { clone })],
   ])('%s is kept apart from the argument that it was made of', async (_, make) => {
     const [cached, mine] = [make(), [{ qty: 1 }]];

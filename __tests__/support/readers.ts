@@ -1,0 +1,9 @@
+// Give Observable and batch members the shape of an async method, so that one test can cover all three.
+import { lastValueFrom } from 'rxjs';
+
+export const lastValueOf =
+  (cached) =>
+  (...args) =>
+    lastValueFrom(cached(...args));
+
+export const oneRowOf = (findMany) => async () => (await findMany([1]))[0];
