@@ -31,6 +31,7 @@ const behaviour = [
   'keys',
   'cache',
   'flight',
+  'layers',
   'registry',
   'cluster',
   'integrations',

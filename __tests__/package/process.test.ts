@@ -55,6 +55,29 @@ test('an asynchronous recursion goes 2,000 levels deep', () => {
   );
 });
 
+const MANY_OPTIONS = `{ ttl: '1h', idle: '1h', key: (n) => n, tags: (n) => ['n:' + n], resultTags: () => ['all'],
+  staleIfError: '1h', retryAfter: '1s', timeout: '1h', clone: true }`;
+
+test.each(['(n) => n && n + sum(n - 1)', 'async (n) => n && n + (await sum(n - 1))'])(
+  'a recursion with many options and a partition goes 2,000 levels deep: %s',
+  (method) => {
+    const body = `require('memokit').configure({ partition: () => 'tenant' });
+      const sum = memoize(${method}, ${MANY_OPTIONS});
+      return sum(2000);`;
+    expect(run(body)).toBe(2_001_000);
+  },
+);
+
+test('the first calls of a process may be two members that wait for each other', () => {
+  const body = `const codes = [];
+    require('memokit').configure({ onError: ({ code }) => codes.push(code) });
+    let tries = 0;
+    const order = memoize(async () => (await 0, tries++ ? 'done' : customer()));
+    const customer = memoize(async () => (await 0, order()));
+    return [await Promise.all([order(), customer()]), codes];`;
+  expect(run(body)).toEqual([['done', 'done'], ['MEMOKIT_CYCLE']]);
+});
+
 test('a series in which each value builds on the last leaves under 15 MB', () => {
   const body = `const step = memoize((n) => n && step(n - 1) + 1, { max: 10, tags: () => ['series'] });
     const start = await heap();
