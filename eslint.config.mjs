@@ -4,7 +4,7 @@ import ts from 'typescript-eslint';
 import { layers } from './scripts/layers.mjs';
 
 export default [
-  { ignores: ['dist/', '**/.build/', 'orm/tests/generated/'] },
+  { ignores: ['dist/', '**/.build/', '__tests__/orm/tests/generated/'] },
   js.configs.recommended,
   ...ts.configs.recommended,
   {

@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url';
 
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
-const NODE_24 = new URL('../compat/node_modules/node24/bin/node', import.meta.url);
+const NODE_24 = new URL('../__tests__/compat/node_modules/node24/bin/node', import.meta.url);
 let execPath = process.execPath;
 
 /** Calls `measure` with its workers on this Node, and again on Node 24, whose async context costs less. */

@@ -1,4 +1,4 @@
-// Real servers, on NestJS 11 and 12, are in compat/nest-suite.
+// Real servers, on NestJS 11 and 12, are in ../compat/nest-suite.
 import { Test } from '@nestjs/testing';
 import { Memoize } from 'memokit';
 import { MemokitModule } from 'memokit/nestjs';

@@ -2,28 +2,30 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, rmSync } from 'node:fs';
-import { PostgresServer } from '../__tests__/support/postgres-server.cjs';
-import { RedisServer } from '../__tests__/support/redis-server.cjs';
-import { installBuilt } from '../scripts/install-built.mjs';
+import { PostgresServer } from '../support/postgres-server.cjs';
+import { RedisServer } from '../support/redis-server.cjs';
+import { installBuilt } from '../../scripts/install-built.mjs';
 
 const postgres = await PostgresServer.start();
 const redis = await RedisServer.start();
 try {
-  installBuilt('orm');
+  installBuilt('__tests__/orm');
   installBuilt('examples/nestjs');
-  rmSync('orm/.build', { recursive: true, force: true });
+  rmSync('__tests__/orm/.build', { recursive: true, force: true });
   execFileSync(
     process.execPath,
     ['node_modules/prisma/build/index.js', 'generate', '--schema', 'tests/schema.prisma'],
     {
-      cwd: 'orm',
+      cwd: '__tests__/orm',
       // Prisma would otherwise ask its own servers for a newer version.
       env: { ...process.env, CHECKPOINT_DISABLE: '1' },
       stdio: ['ignore', 'ignore', 'inherit'],
     },
   );
-  execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'orm'], { stdio: 'inherit' });
-  const files = readdirSync('orm/.build').filter(
+  execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', '__tests__/orm'], {
+    stdio: 'inherit',
+  });
+  const files = readdirSync('__tests__/orm/.build').filter(
     (name) => name.endsWith('.test.js') && name.includes(process.argv[2] ?? ''),
   );
   const args = [
@@ -36,7 +38,7 @@ try {
   ];
   const env = { ...process.env, DATABASE_URL: postgres.url, REDIS_PORT: redis.port };
   [process.exitCode] = await once(
-    spawn(process.execPath, args, { cwd: 'orm/.build', env, stdio: 'inherit' }),
+    spawn(process.execPath, args, { cwd: '__tests__/orm/.build', env, stdio: 'inherit' }),
     'exit',
   );
 } finally {

@@ -1,7 +1,7 @@
 // One process of the soak: it reads and writes at random, and hands its history to the parent.
 const { setTimeout: sleep } = require('node:timers/promises');
-const { clients, clusterClients } = require('../__tests__/support/redis-clients.cjs');
-const { rpc } = require('../__tests__/support/rpc.cjs');
+const { clients, clusterClients } = require('../support/redis-clients.cjs');
+const { rpc } = require('../support/rpc.cjs');
 
 const { dist, index, port, seed, skew, shards, replicaLag } = JSON.parse(process.argv[2]);
 const { addTags, cacheOf, configure, invalidateAll, invalidateTags, memoize, propagated } = require(
@@ -107,7 +107,7 @@ async function write(pick) {
 
 const parent = rpc(process, {
   async start() {
-    const { seeded } = await import('../bench/random.mjs');
+    const { seeded } = await import('../../bench/random.mjs');
     const random = seeded(seed);
     const pick = (count) => Math.floor(random() * count);
     const { client } = (shards ? clusterClients[CLUSTER_CLIENTS[index % 3]] : Object.values(clients)[index])(

@@ -4,7 +4,7 @@ import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { freePort } from '../__tests__/support/redis-server.cjs';
+import { freePort } from '../support/redis-server.cjs';
 
 const VITE = join(import.meta.dirname, 'node_modules/vite/bin/vite.js');
 const NEXT = join(import.meta.dirname, 'node_modules/next/dist/bin/next');

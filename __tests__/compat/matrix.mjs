@@ -163,7 +163,7 @@ for (const [dialect, legacy] of [
 
 output(
   process.execPath,
-  '../node_modules/jest/bin/jest.js',
+  '../../node_modules/jest/bin/jest.js',
   '--config',
   JSON.stringify({ rootDir: '.build', testRegex: '\\.jest\\.js$', transform: {} }),
 );

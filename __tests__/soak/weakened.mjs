@@ -22,7 +22,7 @@ export function buildWithout(name) {
   cpSync('dist', folder, { recursive: true });
   const files = readdirSync('dist', { recursive: true }).filter((file) => file.endsWith('.js'));
   const file = files.find((each) => pattern.test(readFileSync(`dist/${each}`, 'utf8')));
-  if (!file) throw new Error(`The ${name} is not where soak/weakened.mjs looks for it.`);
+  if (!file) throw new Error(`The ${name} is not where __tests__/soak/weakened.mjs looks for it.`);
   writeFileSync(`${folder}/${file}`, readFileSync(`dist/${file}`, 'utf8').replace(pattern, replacement));
   return folder;
 }

@@ -6,7 +6,7 @@ import { test } from 'node:test';
 for (const flags of [[], ['--redis']]) {
   test(`one command starts the shop, whose pages follow committed prices of their own tenant ${flags}`, async () => {
     const shop = spawn(process.execPath, ['scripts/run-shop.mjs', ...flags], {
-      cwd: `${__dirname}/../..`,
+      cwd: `${__dirname}/../../..`,
       stdio: ['ignore', 'pipe', 'inherit'],
     });
     try {

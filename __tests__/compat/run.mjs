@@ -1,7 +1,7 @@
 // npm run test:compat -- [matrix|frameworks|nest]: the packed package in other people's toolchains.
 import { execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, rmSync } from 'node:fs';
-import { pack } from '../scripts/pack.mjs';
+import { pack } from '../../scripts/pack.mjs';
 
 const node = (...args) => execFileSync(process.execPath, args, { stdio: 'inherit' });
 const [only] = process.argv.slice(2);
@@ -11,7 +11,12 @@ const runs = (part) => !only || only === part;
 
 node('scripts/ensure-deps.mjs');
 const tarball = pack();
-for (const folder of ['compat', 'compat/nest10', 'compat/nest11', 'compat/nest12']) {
+for (const folder of [
+  '__tests__/compat',
+  '__tests__/compat/nest10',
+  '__tests__/compat/nest11',
+  '__tests__/compat/nest12',
+]) {
   node('scripts/ensure-deps.mjs', folder);
   const home = `${folder}/node_modules/memokit`;
   rmSync(home, { recursive: true, force: true });
@@ -19,8 +24,8 @@ for (const folder of ['compat', 'compat/nest10', 'compat/nest11', 'compat/nest12
   execFileSync('tar', ['-xzf', tarball, '-C', home, '--strip-components=1']);
 }
 
-if (runs('matrix')) node('compat/matrix.mjs');
-if (runs('frameworks')) node('compat/frameworks.mjs');
+if (runs('matrix')) node('__tests__/compat/matrix.mjs');
+if (runs('frameworks')) node('__tests__/compat/frameworks.mjs');
 
 if (runs('nest')) {
   const { tsc } = await import('./compilers.mjs');
@@ -33,9 +38,9 @@ if (runs('nest')) {
   };
   for (const version of [10, 11, 12]) {
     console.log(`NestJS ${version}`);
-    const folder = `compat/nest${version}/.build/suite`;
+    const folder = `__tests__/compat/nest${version}/.build/suite`;
     rmSync(folder, { recursive: true, force: true });
-    cpSync('compat/nest-suite', folder, { recursive: true });
+    cpSync('__tests__/compat/nest-suite', folder, { recursive: true });
     tsc('typescript6', folder, ['http.test.ts', 'transports.test.ts'], options);
     node(
       '--expose-gc',
