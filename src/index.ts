@@ -14,7 +14,7 @@ export type {
 export { cacheKey } from './keys/classify';
 export { registerKey } from './keys/register';
 export { serializeKey } from './keys/serialize';
-export { type CacheEvent, subscribe } from './observe/events';
+export type { CacheEvent } from './observe/events';
 export type { CacheStats } from './observe/meter';
 export { cacheOf } from './control/cache-of';
 export { configure, type Configuration } from './control/configure';
@@ -28,6 +28,7 @@ export {
   invalidateTags,
   propagated,
 } from './control/invalidate';
+export { subscribe } from './control/subscribe';
 export { inTransaction, uncached } from './control/transactions';
 export { verifyHits, type VerifyOptions } from './control/verify';
 export { watchTransactions } from './control/watch-transactions';

@@ -1,10 +1,11 @@
-import type { Recipient } from '../member/address';
-import { onAbort } from '../run/abort';
+import type { Recipient } from '../kernel/steps';
+import { onAbort } from '../support/abort';
 import { NativePromise } from '../support/promise';
 import { ignore } from '../support/values';
 import type { Wave } from './wave';
 
-class Place implements Recipient {
+/** One id's place among the answers of its call. */
+export class Place implements Recipient {
   constructor(
     readonly caller: Answers,
     private readonly index: number,
@@ -19,7 +20,7 @@ class Place implements Recipient {
   }
 }
 
-/** Collects what the pipeline gives for each id of one call. It is `Promise.all`, without a promise for each id. */
+/** Collects what the kernel gives for each id of one call. It is `Promise.all`, without a promise for each id. */
 export class Answers {
   private readonly values: unknown[] = [];
   /** One more than are missing, until `close`. */

@@ -1,14 +1,16 @@
-import { answer } from '../call/look-up';
+import { currentFrame } from '../context/context';
+import { waitsFor } from '../context/cycles';
+import { locate, start } from '../kernel/kernel';
+import { Call, type Loader, type Recipient, type Run } from '../kernel/steps';
 import type { Key } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
 import { signalsIn } from '../keys/signals';
-import { addressOf, type Call, cacheFor, ownerOf, type Recipient, uncachedCall } from '../member/address';
-import type { Run } from '../run/run';
-import { secondTierOf } from '../run/second-tier';
+import type { Layer } from '../member/definition';
+import { secondTierOf } from '../member/second-tier';
+import type { Storage } from '../storage/storage';
 import { captureContext } from '../support/async-hooks';
 import { typeOf } from '../support/errors';
 import { NativePromise } from '../support/promise';
-import { settings } from '../support/settings';
 import { LONGEST_DELAY_MS } from '../support/timer';
 import { Answers } from './answers';
 import { type BatchDefinition, keyOfId } from './chunk';
@@ -18,9 +20,28 @@ import { batchError } from './results';
 import { afterTurn } from './turn';
 import { Wave } from './wave';
 
+const LOADS_ITSELF =
+  'the method asked for ids of the batch that it was loading, so they were loaded a second time. Take those from ' +
+  'its own rows, and ask only for the others.';
+
+/** In place of calling the method, a run leaves its id to `gatherer`. */
+export function batchLayer(gatherer: Loader): Layer {
+  return (next, { meter }) => ({
+    begin: () => gatherer,
+    // A method that asks for ids of the very batch that it is loading would wait for itself, so they are loaded anew.
+    miss(call, run) {
+      const [batch, here] = [run?.frame.delegate, run && currentFrame()];
+      const isCycle = batch && here && (batch === here || batch.learnsLater) && waitsFor(batch, here);
+      if (!isCycle || call.purpose !== 'call') return next.miss(call, run);
+      meter.reportOnce('MEMOKIT_CYCLE', LOADS_ITSELF);
+      return start(call.uncache());
+    },
+  });
+}
+
 /**
- * Sits on both ends of the pipeline. `call` splits a list into one ordinary call for each id, so expiry, tags
- * and leases know nothing of batches. `need` gathers the ids that found no value, in place of calling the method.
+ * Sits on both ends of the kernel. `call` splits a list into one ordinary call for each id, so expiry, tags
+ * and leases know nothing of batches. `need` gathers the ids that found no value.
  */
 export class Batcher {
   private readonly gatherings = new KeyMap<Gathering>();
@@ -46,10 +67,11 @@ export class Batcher {
       const answers = new Answers(wave, signals, (values) => resolve(by ? values.flat() : values), reject);
       const outer = this.current;
       this.current = { key: wave.key, gathering: undefined };
+      const steps = member.stepsHere();
       for (const id of ids) {
-        const call = addressOf(member, self, [id, ...rest]);
+        const call = locate(new Call(member, self, rest.length ? [id, ...rest] : [id], steps));
         call.recipient = answers.next();
-        answers.take(answer(settings.enabled ? call : uncachedCall(call)));
+        answers.take(steps.answer(call));
       }
       this.current = outer;
       answers.close();
@@ -57,12 +79,12 @@ export class Batcher {
   }
 
   /** Behind a store an id comes later than its call, and has to find its group for itself. */
-  need(run: Run, args: unknown[], recipient: Recipient): void {
+  need(run: Run, recipient: Recipient): void {
     const { current } = this;
     const gathering =
-      current?.gathering ?? this.gatheringFor(current?.key ?? groupOf(run.call, args) ?? ++this.loners, run);
+      current?.gathering ?? this.gatheringFor(current?.key ?? groupOf(run.call) ?? ++this.loners, run);
     if (current) current.gathering = gathering;
-    gathering.add(run, args, recipient);
+    gathering.add(run, recipient);
   }
 
   private gatheringFor(key: Key, run: Run): Gathering {
@@ -95,7 +117,7 @@ export class Batcher {
 
   private waveFor(self: unknown, args: unknown[]): Wave {
     const key =
-      groupOf({ member: this.definition.member, self, shelf: this.shelfOf(self) }, args) ?? ++this.loners;
+      groupOf({ member: this.definition.member, self, storage: this.storageOf(self), args }) ?? ++this.loners;
     const known = this.waves.get(key);
     if (known) return known;
     const wave = new Wave(key);
@@ -107,11 +129,11 @@ export class Batcher {
     return wave;
   }
 
-  private shelfOf(self: unknown): Call['shelf'] {
+  private storageOf(self: unknown): Storage | undefined {
     const { member } = this.definition;
-    const owner = ownerOf(member, self);
+    const owner = member.ownerOf(self);
     try {
-      return owner && cacheFor(member, owner, self);
+      return owner && member.steps.storage(owner, self);
     } catch {
       // The calls for its ids have reported this.
       return undefined;

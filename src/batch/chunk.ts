@@ -1,22 +1,26 @@
-import { currentBypass, needStorage, newFrame, within } from '../context/context';
-import type { Frame } from '../context/frame';
-import { startWaiting, stopAllWaits } from '../context/waits';
+import { currentBypass, needStorage, within } from '../context/context';
+import { Frame, type Wait } from '../context/frame';
+import { partitionChanged } from '../context/partition';
+import { clock } from '../dependencies/clock';
+import { argumentsFor } from '../kernel/invoke';
+import { holdsPartition } from '../kernel/run';
+import type { Recipient, Run } from '../kernel/steps';
 import { isToken, type Key } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
 import { replaceSignals, signalsIn } from '../keys/signals';
 import { keyOf } from '../keys/tokenize';
-import { keyOfArguments, type Recipient } from '../member/address';
-import type { Member } from '../member/member';
-import { partitionChanged } from '../member/partition';
-import { onAbort } from '../run/abort';
-import type { Run } from '../run/run';
+import { jointFailures } from '../layers/failures';
+import { keyOfArguments } from '../layers/key';
+import type { Definition } from '../member/definition';
+import { onAbort } from '../support/abort';
 import { isSetUpFault } from '../support/errors';
 import { NativePromise, thenInContext } from '../support/promise';
 import type { Method } from '../support/values';
+import type { Place } from './answers';
 import { byPosition, byRow, isError, type Results } from './results';
 
 export interface BatchDefinition {
-  readonly member: Member;
+  readonly member: Definition;
   /** The user's method, which takes a list. */
   readonly method: Method;
   readonly by: Method | undefined;
@@ -39,10 +43,10 @@ interface Asked {
   readonly index: number;
 }
 
-const callerOf = ({ call }: Run): object => call.recipient?.caller ?? call;
+const callerOf = ({ call }: Run): object => (call.recipient as Place | undefined)?.caller ?? call;
 
 /** What tells one id from another, among calls with the same further arguments. */
-export function keyOfId(member: Member, self: unknown, id: unknown, rest: unknown[]): Key {
+export function keyOfId(member: Definition, self: unknown, id: unknown, rest: unknown[]): Key {
   try {
     if (member.options.key) return keyOfArguments(member, self, [id, ...rest], false);
   } catch (error) {
@@ -63,7 +67,7 @@ function signalFor(signalsOfRuns: (AbortSignal[] | undefined)[]): AbortSignal {
 
 /** One call of the method. It belongs to no caller's run, so it has a frame of its own. */
 export class Chunk {
-  private readonly frame: Frame;
+  private readonly frame = new Frame(clock.now);
   private unanswered = 0;
   private readonly ids: Asked[] = [];
   private readonly asked = new KeyMap<Asked>();
@@ -75,7 +79,13 @@ export class Chunk {
     private readonly first: Run,
     private readonly rest: unknown[],
   ) {
-    this.frame = newFrame(definition.member.options.follow);
+    this.frame.follows = first.frame.follows;
+    this.frame.becomeAsynchronous();
+  }
+
+  /** The runs that wait for it, for the search for cycles. */
+  get callers(): Wait[] {
+    return this.needs.map(([{ run }]) => ({ outer: run.frame, isWaiting: true, order: 0 }));
   }
 
   size(): number {
@@ -100,8 +110,13 @@ export class Chunk {
   }
 
   load(): void {
-    const joint = this.ids.length > 1 ? { ids: this.ids.length } : undefined;
-    for (const [{ run }] of this.needs) run.joint = joint;
+    const joint = this.ids.length > 1 &&
+      this.definition.member.options.retryAfter && { ids: this.ids.length };
+    for (const [{ run }] of this.needs) {
+      run.frame.delegate = this.frame;
+      if (joint) jointFailures.set(run, joint);
+    }
+    this.frame.owner = this;
     this.unanswered = this.needs.length;
     void thenInContext(
       this.callMethod(),
@@ -115,10 +130,9 @@ export class Chunk {
     const { member, method, by } = this.definition;
     const { self } = this.first.call;
     const signalsOfRuns = this.needs.map(([{ run }]) => {
-      const args = run.begin(run.call.args);
+      const args = argumentsFor(run);
       return run.call.signals && signalsIn(args);
     });
-    frame.onFirstWait = () => this.needs.forEach(([{ run }]) => startWaiting(run.frame, frame));
     const rest = signalsIn(this.rest) ? replaceSignals(this.rest, signalFor(signalsOfRuns)) : this.rest;
     const ids = this.ids.map(({ id }) => id);
     const ask = async (list: unknown[]): Promise<unknown> => method.call(self, list, ...rest);
@@ -132,15 +146,15 @@ export class Chunk {
 
   /** An id whose place holds a promise is answered when that settles, so a slow one holds up no other. */
   private dealOut({ places, stray }: Results): void {
-    const { meter } = this.definition.member;
+    const { meter, options } = this.definition.member;
     // If no caller is rejected, nothing else would tell why the member keeps nothing.
     if (stray && !places.includes(stray))
       meter.reportOnce(stray.code, stray.message.slice(`${meter.name}: `.length), stray.cause, 'stray row');
     for (const [need, { index }] of this.needs) {
       const place = places[index];
       // A stray row may be any id's fault, and nothing that it could be missing from is kept.
-      if (!stray) need.run.joint = undefined;
-      else if (place !== stray) need.run.learn(undefined);
+      if (stray && place !== stray) need.run.frame.addTags(undefined);
+      if (!stray && options.retryAfter) jointFailures.delete(need.run);
       if (place instanceof NativePromise) {
         void thenInContext(
           place,
@@ -155,12 +169,8 @@ export class Chunk {
     const { frame, first } = this;
     // Which id an inner call was made for cannot be known, so each takes on all.
     run.frame.takeOver(frame);
-    if (--this.unanswered === 0) {
-      stopAllWaits(frame);
-      frame.close();
-    }
-    if (!run.holdsPartition() && callerOf(run) !== callerOf(first))
-      recipient.fail(partitionChanged(run.call.member));
+    if (--this.unanswered === 0) frame.close();
+    if (!holdsPartition(run) && callerOf(run) !== callerOf(first)) recipient.fail(partitionChanged(run.call));
     else if (isFailure) recipient.fail(outcome);
     else recipient.succeed(outcome);
   }

@@ -1,10 +1,10 @@
+import { partitionChanged } from '../context/partition';
+import { holdsPartition } from '../kernel/run';
+import type { Recipient, Run } from '../kernel/steps';
 import type { Key } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
-import type { Recipient } from '../member/address';
+import { type Failure, type JointFailure, lastFailure, repeatFailure } from '../layers/failures';
 import { preserveArguments } from '../member/arguments';
-import { partitionChanged } from '../member/partition';
-import { type JointFailure, lastFailure } from '../run/failures';
-import type { Run } from '../run/run';
 import { isObject } from '../support/values';
 import { type BatchDefinition, Chunk, keyOfId, type Need } from './chunk';
 
@@ -24,14 +24,15 @@ export class Gathering {
     private readonly first: Run,
   ) {}
 
-  add(run: Run, args: unknown[], recipient: Recipient): void {
-    const fittingArguments = args.some(isObject) ? preserveArguments(run.call, args) : undefined;
+  add(run: Run, recipient: Recipient): void {
+    const { args } = run.call;
+    const fittingArguments = args.some(isObject) ? preserveArguments(run.call) : undefined;
     this.needs.push({ run, args, recipient, fittingArguments });
   }
 
   dispatch(): void {
     const { member, maxBatch } = this.definition;
-    const waiting = this.needs.filter((need) => !need.run.hasEnded() && mayStart(need));
+    const waiting = this.needs.filter((need) => !need.run.hasEnded && mayStart(need));
     const needs = member.options.retryAfter ? withoutRepeatedFailures(waiting) : waiting;
     const rest = settleArguments(needs);
     const newChunk = (): Chunk => new Chunk(this.definition, this.first, rest);
@@ -60,8 +61,8 @@ export class Gathering {
 
 /** Rejects an id if the method would now run under another partition than the one that it was asked for in. */
 function mayStart({ run, recipient }: Need): boolean {
-  if (run.holdsPartition()) return true;
-  recipient.fail(partitionChanged(run.call.member));
+  if (holdsPartition(run)) return true;
+  recipient.fail(partitionChanged(run.call));
   return false;
 }
 
@@ -70,17 +71,15 @@ function mayStart({ run, recipient }: Need): boolean {
  * Only when they all come together again do they get the same error at once.
  */
 function withoutRepeatedFailures(needs: Gathered[]): Gathered[] {
-  const failures = needs.map(({ run }) => (run.purpose === 'refresh' ? undefined : lastFailure(run.call)));
-  const counts = new Map<unknown, number>();
-  for (const failure of failures) counts.set(failure?.result, (counts.get(failure?.result) ?? 0) + 1);
+  const failures = needs.map(({ run }) => lastFailure(run.call));
+  const joints = failures.map((entry) => (entry?.result as Failure | undefined)?.joint);
+  const counts = new Map<JointFailure | undefined, number>();
+  for (const joint of joints) counts.set(joint, (counts.get(joint) ?? 0) + 1);
   return needs.filter(({ run, recipient }, i) => {
-    const failure = failures[i];
-    const joint = failure?.result as JointFailure | undefined;
-    if (!failure || !joint || counts.get(joint)! < joint.ids) return true;
-    run.joint = joint;
-    run.frame.takeOn(failure.life!.basis);
-    recipient.fail(failure.value);
-    return false;
+    const joint = joints[i];
+    const isRepeat = joint && counts.get(joint)! >= joint.ids;
+    if (isRepeat) repeatFailure(run, failures[i]!, recipient);
+    return !isRepeat;
   });
 }
 
@@ -92,7 +91,7 @@ function settleArguments(needs: Gathered[]): unknown[] {
     if (args) {
       need.args = args;
       model ??= need;
-    } else need.run.learn(undefined); // Its result would belong under another key, so it is not kept.
+    } else need.run.frame.addTags(undefined); // Its result would belong under another key, so it is not kept.
   }
   return (model ?? needs[0])?.args.slice(1) ?? [];
 }

@@ -1,11 +1,11 @@
 // How a store knows an entry. Beside the user's tags each entry carries some of memokit's own, so that
 // deleting a key and clearing a cache cross processes as tags too, and are fenced the same way.
+import { EVERYTHING } from '../dependencies/clock';
 import type { Key } from '../keys/key';
 import { withoutOrder } from '../keys/order';
 import { trimmed, withoutPartition } from '../keys/pattern';
 import { keyText } from '../keys/serialize';
-import type { NamedCache } from '../member/scopes';
-import { EVERYTHING } from '../validity/clock';
+import type { NamedCache } from '../storage/scopes';
 import type { Store } from './store';
 
 export interface Address {

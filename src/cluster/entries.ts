@@ -1,8 +1,10 @@
 // Turns results into a store's entries, and back.
-import type { Call } from '../member/address';
-import { tagsOfResult } from '../member/callbacks';
+import type { Call, Outcome } from '../kernel/steps';
+import { reportUnstorable } from '../layers/named';
+import { tagsOfResult } from '../layers/tags';
+import type { Definition } from '../member/definition';
 import type { Options } from '../member/options';
-import { reportUnstorable } from '../member/storable';
+import { Lifetime } from '../storage/entry';
 import { isOwnTag } from './address';
 import type { ReadResult, Store, StoredEntry } from './store';
 
@@ -23,6 +25,17 @@ export function isWithin({ ttl, storedAt }: Copy, grace: number): boolean {
   return Date.now() < storedAt + ttl + grace;
 }
 
+export function lifetimeOf({ ttl, storedAt }: Copy, { options }: Definition): Lifetime {
+  const lifetime = new Lifetime(storedAt, storedAt + ttl);
+  lifetime.staleFor = Math.max(options.staleWhileRevalidate, options.staleIfError);
+  return lifetime;
+}
+
+/** For how many milliseconds a value is fresh. The difference of two dates is exact only to a microsecond. */
+export function ttlOf({ lifetime }: Outcome): number {
+  return lifetime ? Math.max(0, Math.round((lifetime.freshUntil - lifetime.storedAt) * 1e3) / 1e3) : Infinity;
+}
+
 /** The tag of an entry whose value did not go through the member's codec. */
 const NOT_ENCODED = 'memokit:not-encoded';
 
@@ -38,7 +51,7 @@ function codecLoses(codec: NonNullable<Options['codec']>, value: unknown): boole
 /** Undefined, and reported, if the value cannot be stored. `tags` are to be stored with the entry's others. */
 export function pack(
   store: Store,
-  { member }: Call,
+  member: Definition,
   value: unknown,
   ttl: number,
 ): (StoredEntry & { tags: string[] }) | undefined {
@@ -60,15 +73,16 @@ export function pack(
 /** Throws if the entry is unreadable. Undefined if it lacks a tag that today's code would invalidate it by. */
 export function unpack(
   store: Store,
+  member: Definition,
   call: Call,
   entry: NonNullable<ReadResult['entry']>,
   knownTags: readonly string[],
   askedAt: number,
 ): Copy | undefined {
-  const { codec, ttl } = call.member.options;
+  const { codec, ttl } = member.options;
   const stored = store.deserialize(entry.value);
   const value = codec && !entry.tags.includes(NOT_ENCODED) ? codec.decode(stored) : stored;
-  const resultTags = tagsOfResult(call, value);
+  const resultTags = tagsOfResult(member, call, value);
   if (!resultTags) return undefined;
   const carried = entry.tags.length > 16 ? new Set(entry.tags) : undefined;
   const carries = (tag: string): boolean => carried?.has(tag) ?? entry.tags.includes(tag);

@@ -1,12 +1,12 @@
+import { clock, EVERYTHING } from '../dependencies/clock';
+import { invalidateHere } from '../dependencies/invalidate';
+import { hear } from '../member/invalidations';
 import type { Meter } from '../observe/meter';
-import { hear } from '../run/invalidations';
 import { detached } from '../support/async-hooks';
 import { MemokitError } from '../support/errors';
 import { NativePromise } from '../support/promise';
 import { later, type Timer } from '../support/timer';
 import { ignore } from '../support/values';
-import { clock, EVERYTHING } from '../validity/clock';
-import { invalidateHere } from '../validity/invalidate';
 import { Outbox } from './outbox';
 import type { Store, StoreWatcher } from './store';
 import { NoAnswer, Watchdog } from './watchdog';

@@ -1,9 +1,9 @@
+import { EVERY_MEMBER, EVERYTHING } from '../dependencies/clock';
+import { hear, repeatsToHandOver } from '../member/invalidations';
 import { Meter } from '../observe/meter';
-import { hear, repeatsToHandOver } from '../run/invalidations';
 import { detached } from '../support/async-hooks';
 import { NativePromise } from '../support/promise';
 import { later } from '../support/timer';
-import { EVERY_MEMBER, EVERYTHING } from '../validity/clock';
 import { ignore } from '../support/values';
 import { isOwnTag } from './address';
 import { Link, type LinkOwner } from './link';

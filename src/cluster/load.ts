@@ -1,18 +1,18 @@
-import { type Entry, Life } from '../cache/entry';
+import { partitionChanged } from '../context/partition';
+import { clock } from '../dependencies/clock';
+import { invalidateHere } from '../dependencies/invalidate';
+import { TagSet } from '../dependencies/tag-set';
+import { invoke } from '../kernel/invoke';
+import { startWith } from '../kernel/kernel';
+import { fail, failInContext, holdsPartition, judge } from '../kernel/run';
+import { type Loader, type Outcome, Run, type Steps } from '../kernel/steps';
 import { preserveArguments } from '../member/arguments';
-import { copyToKeep } from '../member/copies';
-import { partitionChanged } from '../member/partition';
-import type { Loader } from '../run/loader';
-import { produce } from '../run/origin';
-import { Run } from '../run/run';
-import { failFromMethod, startWith } from '../run/start';
-import { settings } from '../support/settings';
-import { Basis } from '../validity/basis';
-import { clock } from '../validity/clock';
-import { invalidateHere } from '../validity/invalidate';
+import type { Definition } from '../member/definition';
+import type { Entry } from '../storage/entry';
+import { NativePromise } from '../support/promise';
 import { type Address, copyTag } from './address';
-import { Claim } from './claim';
-import { type Copy, isWithin, unpack } from './entries';
+import { type Copy, isWithin, lifetimeOf, ttlOf, unpack } from './entries';
+import { Fence } from './fence';
 import { Lease } from './lease';
 import { type Link, TRUST_MS } from './link';
 import type { Links } from './links';
@@ -21,13 +21,6 @@ import { Waiter } from './waiter';
 import { hadUnstorableValue, writeBack } from './write-back';
 
 const LONGEST_WAIT_MS = 30_000;
-
-export interface Plan {
-  /** Whether to run the method whatever the store has, and whoever holds the lease. */
-  readonly seize: boolean;
-  /** What must have happened before the store is read. */
-  readonly after?: Promise<unknown> | undefined;
-}
 
 /** How things stood when a read was sent. */
 interface Read {
@@ -40,12 +33,13 @@ interface Read {
 
 /** One run's way through the store: read the entry, or take the lease and compute, or wait for its holder. */
 export class Load implements Loader {
-  readonly guard: Claim;
+  readonly fence: Fence;
   private readonly link: Link;
   private readonly createdAt = performance.now();
   private readonly knownTags: readonly string[];
-  /** Callers are numbered as they join. The store has vouched for the outcome to the first `vouchedFor`. */
+  /** Joiners are numbered as they come. */
   private callers = 0;
+  /** How many of them had come when the store last confirmed the outcome. For a later one it may be outdated. */
   private vouchedFor = 0;
   private lastRead: Read = { callers: 0, mayKeep: false, time: 0, isUnsettled: undefined };
   /** Set if the result turns out to be for other arguments than the key says. */
@@ -56,38 +50,45 @@ export class Load implements Loader {
   private waiter: Waiter | undefined;
   private reported = false;
 
+  private fittingArguments: () => unknown[] | undefined;
+
+  /** `next` has the layers behind the store. `after` must have happened before the store is read. */
   constructor(
     private readonly links: Links,
+    private readonly member: Definition,
+    private readonly next: Steps,
     private readonly run: Run,
     private readonly address: Address,
-    private readonly plan: Plan,
-    private readonly fittingArguments = preserveArguments(run.call, run.call.args),
+    private readonly after: Promise<unknown> | undefined,
   ) {
     this.link = links.linkFor(address.id);
-    this.guard = new Claim(this.link, address, run.since);
-    this.knownTags = [...run.tags, ...address.ownTags, ...address.impliedTags];
+    this.fence = new Fence(this.link, address, run.since);
+    this.fittingArguments = preserveArguments(run.call);
+    this.knownTags = [...(run.frame.ownTags ?? []), ...address.ownTags, ...address.impliedTags];
   }
 
   load(): void {
-    (this.lease ? this.compute() : this.find()).catch((error: unknown) => this.run.fail(error));
+    this.run.onEnd(() => this.end());
+    (this.lease ? this.compute() : this.find()).catch((error: unknown) => fail(this.run, error));
   }
 
+  /** Hears of a joiner, and returns a test of whether the outcome is recent enough for it. */
   admit(): () => boolean {
     const number = ++this.callers;
     // A young run can have missed no more than memory may.
     const isRecent =
-      this.run.call.member.options.local &&
+      this.member.options.local &&
       (performance.now() - this.createdAt < TRUST_MS || this.link.trustsMemory());
     return () => !this.isMisfiled && (isRecent || number <= this.vouchedFor);
   }
 
   standIn(): Entry | undefined {
     const { run, stale } = this;
-    if (!stale || !isWithin(stale, run.call.member.options.staleIfError) || this.guard.isVoid())
+    if (!stale || !isWithin(stale, this.member.options.staleIfError) || !this.fence.isCurrent())
       return undefined;
-    const basis = new Basis(stale.tags, run.since);
-    const life = new Life(-Infinity, Infinity, 0, basis, undefined, undefined);
-    return basis.isCurrent() ? { value: stale.value, result: undefined, life } : undefined;
+    const lifetime = lifetimeOf(stale, this.member);
+    lifetime.tags = new TagSet(stale.tags, run.since);
+    return lifetime.isCurrent() ? { value: stale.value, result: undefined, lifetime } : undefined;
   }
 
   discard(): void {
@@ -97,18 +98,17 @@ export class Load implements Loader {
     this.links.publish([keyTag]);
   }
 
-  end(): void {
+  private end(): void {
     this.lease?.release();
     this.waiter?.stop();
   }
 
   private async find(): Promise<void> {
-    const { run, plan } = this;
-    const { member } = run.call;
+    const { run, member } = this;
     const { ttl, staleWhileRevalidate } = member.options;
-    let maxAge = run.purpose === 'refresh' ? 0 : typeof ttl === 'number' ? ttl : Infinity;
-    if (plan.after) await plan.after;
-    while (!run.hasEnded()) {
+    let maxAge = run.call.purpose === 'refresh' ? 0 : typeof ttl === 'number' ? ttl : Infinity;
+    if (this.after) await this.after;
+    while (!run.hasEnded) {
       const askedAt = Date.now();
       const found = await this.read(maxAge);
       this.stale = undefined;
@@ -116,16 +116,16 @@ export class Load implements Loader {
       const { entry } = found;
       this.foundEntry = entry !== undefined;
       this.lease = this.leaseIn(found);
-      if (run.hasEnded()) return this.end();
+      if (run.hasEnded) return this.end();
       const copy = this.open(found, askedAt);
-      if (copy && run.isBeingWritten(new Basis(copy.tags, clock.now))) return this.computeForWrite(copy);
-      if (copy && run.purpose !== 'refresh' && isWithin(copy, 0)) return this.serve(copy, 'hit');
+      if (copy && run.call.avoids?.(new TagSet(copy.tags, clock.now))) return this.computeForWrite(copy);
+      if (copy && run.call.purpose !== 'refresh' && isWithin(copy, 0)) return this.serve(copy, 'hit');
       if (entry && !this.lease && entry.age < Math.min(entry.ttl, maxAge)) {
         // It is fresh to the store, but of no use to today's code. Asking for a younger one yields the lease.
         maxAge = entry.age;
         continue;
       }
-      if (copy && run.purpose === 'call' && isWithin(copy, staleWhileRevalidate)) {
+      if (copy && run.call.purpose === 'call' && isWithin(copy, staleWhileRevalidate)) {
         if (this.lease) this.refreshApart();
         return this.serve(copy, 'stale');
       }
@@ -141,15 +141,18 @@ export class Load implements Loader {
     const { link, address } = this;
     return link.ask(
       () => {
-        const mayKeep = this.run.call.member.options.local && link.trustsMemory();
+        const mayKeep = this.member.options.local && link.trustsMemory();
         this.lastRead = {
           callers: this.callers,
           mayKeep,
           time: clock.now,
           isUnsettled: this.links.unsettledTags(),
         };
+        const { purpose, isRetry } = this.run.call;
         const seize =
-          this.plan.seize || (!!this.waiter && performance.now() - this.createdAt >= LONGEST_WAIT_MS);
+          purpose === 'refresh' ||
+          isRetry ||
+          (!!this.waiter && performance.now() - this.createdAt >= LONGEST_WAIT_MS);
         return link.store.read({
           id: address.id,
           tags: this.knownTags,
@@ -172,7 +175,8 @@ export class Load implements Loader {
     if (isUnsettled && entry?.tags.some(isUnsettled)) return undefined;
     let cause: unknown;
     try {
-      if (!unreadable) return entry && unpack(this.link.store, call, entry, this.knownTags, askedAt);
+      if (!unreadable)
+        return entry && unpack(this.link.store, this.member, call, entry, this.knownTags, askedAt);
     } catch (error) {
       cause = error;
     }
@@ -186,69 +190,83 @@ export class Load implements Loader {
     return undefined;
   }
 
-  private serve({ value, ttl, storedAt, tags }: Copy, as: 'hit' | 'stale'): void {
-    const { run } = this;
+  private serve(copy: Copy, as: 'hit' | 'stale'): void {
+    const { run, member } = this;
+    const { call } = run;
+    const { value } = copy;
     this.vouchedFor = this.lastRead.callers;
-    run.learn(tags);
-    if (run.purpose === 'call') run.call.member.meter.count(as);
-    this.settle(value, this.lastRead.mayKeep ? ttl : 0, storedAt);
-    if (as === 'hit') settings.onHit?.(run.call as never, value, storedAt);
+    run.frame.addTags(copy.tags);
+    if (call.purpose === 'call' && as === 'stale') member.meter.count(as);
+    this.settle({ value, lifetime: lifetimeOf(copy, member) }, this.lastRead.mayKeep);
+    if (call.purpose === 'call' && as === 'hit') call.steps.hit(call, copy);
   }
 
-  private settle(value: unknown, ttl: number, storedAt: number): void {
+  private settle(outcome: Outcome, mayKeep: boolean): void {
+    const { run, lastRead } = this;
     // The store has vouched for the value up to the read, even if the run began before this process heard it.
-    const basis = this.run.frame.basis();
-    if (basis && this.link.hearingSince <= this.lastRead.time)
-      basis.since = Math.max(basis.since, this.lastRead.time);
-    this.run.succeed(value, { ttl, storedAt, guard: this.guard });
+    const tags = run.frame.tags();
+    if (tags && this.link.hearingSince <= lastRead.time) tags.since = Math.max(tags.since, lastRead.time);
+    if (!run.hasEnded) run.steps.settle(run, { ...outcome, isUnkept: !mayKeep });
   }
 
   /** The call is inside a write that is going to invalidate the stored entry. With its tags, the result stays private. */
   private computeForWrite({ tags }: Copy): Promise<void> {
     this.lease?.release();
     this.lease = undefined;
-    this.run.learn(tags);
+    this.run.frame.addTags(tags);
     return this.compute();
   }
 
   /** Without a lease the result is not written: the store is away, or cannot hold it. */
   private async compute(): Promise<void> {
-    const { run, lease, link, address } = this;
-    if (run.hasEnded()) return;
-    if (!run.holdsPartition()) throw partitionChanged(run.call.member);
+    const { run, member, lease, link, address, knownTags } = this;
+    if (run.hasEnded) return;
+    if (!holdsPartition(run)) throw partitionChanged(run.call);
     const args = this.fittingArguments();
     this.isMisfiled = !args;
     if (!lease) this.vouchedFor = this.callers;
     lease?.keepRenewing();
     let value: unknown;
     try {
-      value = await produce(run, args ?? run.call.args);
+      value = await this.produce(args ?? run.call.args);
     } catch (error) {
-      return void failFromMethod(run, error);
+      return failInContext(run, error);
     }
-    if (run.hasEnded()) return;
-    const { ttl } = run.judge(value);
-    const kept = copyToKeep(run.call, value);
-    const storedAt = Date.now();
+    if (run.hasEnded) return;
+    const judged = judge(run, value);
+    if (judged.failed) return void run.steps.settle(run, judged);
     let sentFor = 0;
-    const result = { value, ttl, knownTags: this.knownTags, onSend: () => (sentFor = this.callers) };
+    const result = { member, value, ttl: ttlOf(judged), knownTags, onSend: () => (sentFor = this.callers) };
     const outcome = args ? await writeBack(link, run, address, lease, result) : 'refused';
     if (outcome === 'written' || outcome === 'fenced') this.vouchedFor = Math.max(this.vouchedFor, sentFor);
     // Other processes hold the old value in memory. If the new one could not take its place, it has to go.
-    if (run.purpose === 'refresh')
+    if (run.call.purpose === 'refresh')
       this.links.publish([outcome === 'written' ? copyTag(address.id) : address.ownTags[0]]);
     const mayKeep = outcome === 'away' ? link.worksOffline() : outcome !== 'refused' && this.lastRead.mayKeep;
-    this.settle(kept, mayKeep && run.call.member.options.local ? ttl : 0, storedAt);
+    this.settle(judged, mayKeep && member.options.local);
+  }
+
+  /** What the layers behind the store give, or else the method. */
+  private async produce(args: unknown[]): Promise<unknown> {
+    const { run } = this;
+    const loader = this.next.begin(run);
+    run.call.args = args;
+    if (loader) return new NativePromise((succeed, fail) => loader.load(run, { succeed, fail }));
+    const { kind, result } = invoke(run);
+    if (kind === 'thrown') throw result;
+    return result;
   }
 
   /** In a run that is filed nowhere, so that later calls read the stale entry and do not wait for it. */
   private refreshApart(): void {
-    const run = new Run(this.run.call, 'background');
-    const refresh = new Load(this.links, run, this.address, { seize: false }, this.fittingArguments);
+    const run = new Run(this.run.call.with({ purpose: 'background' }));
+    const refresh = run.steps.begin(run);
+    if (!(refresh instanceof Load)) return;
     refresh.lease = this.lease;
     refresh.foundEntry = true;
+    refresh.fittingArguments = this.fittingArguments;
     this.lease = undefined;
-    run.returned(false);
+    run.giveUpSlot();
     startWith(run, refresh);
   }
 }

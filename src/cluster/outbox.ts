@@ -1,6 +1,6 @@
+import { EVERY_MEMBER, EVERYTHING } from '../dependencies/clock';
 import { detached } from '../support/async-hooks';
 import { NativePromise } from '../support/promise';
-import { EVERY_MEMBER, EVERYTHING } from '../validity/clock';
 
 const MOST_HELD = 10_000;
 

@@ -1,24 +1,26 @@
-import type { Cache } from '../cache/cache';
+import { invalidateHere } from '../dependencies/invalidate';
+import { tagsIn } from '../dependencies/tag-index';
+import { TagSet } from '../dependencies/tag-set';
+import { isPrivate } from '../kernel/run';
+import type { Outcome, Run } from '../kernel/steps';
 import type { Key } from '../keys/key';
-import type { NamedCache } from '../member/scopes';
+import type { Definition, Layer } from '../member/definition';
+import type { SecondTier } from '../member/second-tier';
 import type { Meter } from '../observe/meter';
-import type { Loader, Terms } from '../run/loader';
-import type { Run } from '../run/run';
-import type { SecondTier } from '../run/second-tier';
+import type { Cache } from '../storage/cache';
+import type { NamedCache } from '../storage/scopes';
 import { NativePromise } from '../support/promise';
-import { Basis } from '../validity/basis';
-import { tagsOf } from '../validity/census';
-import { invalidateHere } from '../validity/invalidate';
+import { ignore } from '../support/values';
 import { type Address, addressIn, cacheTag, tagsToDelete } from './address';
-import { Claim } from './claim';
-import { pack } from './entries';
+import { pack, ttlOf } from './entries';
+import { Fence } from './fence';
 import { Lease } from './lease';
 import type { Link } from './link';
 import { Links } from './links';
 import { Load } from './load';
 import type { Store, StoredEntry } from './store';
 
-/** Plugs a store into the pipeline, as the second tier of cluster members. */
+/** Plugs a store in, as the second tier of cluster members. */
 export class Tier implements SecondTier {
   readonly meter: Meter;
   private readonly links: Links;
@@ -30,35 +32,40 @@ export class Tier implements SecondTier {
     this.meter = this.links.meter;
   }
 
-  loaderFor(run: Run, seize: boolean): Loader {
-    const address = this.addressOf(run);
-    const after = this.puts.get(address.id) ?? this.links.ready();
-    return new Load(this.links, run, address, { seize, after });
-  }
+  readonly layer: Layer = (next, member) =>
+    member.isPortable && {
+      answer(call) {
+        call.skipsMemory = !member.options.local;
+        return next.answer(call);
+      },
+      miss(call, run) {
+        if (run?.loader instanceof Load) call.isVouchedFor = run.loader.admit();
+        return next.miss(call, run);
+      },
+      begin: (run) => {
+        if (!run.storage || run.call.purpose === 'set') return next.begin(run);
+        const address = this.addressOf(run);
+        return new Load(
+          this.links,
+          member,
+          next,
+          run,
+          address,
+          this.puts.get(address.id) ?? this.links.ready(),
+        );
+      },
+      // A value from `set` that was deleted while it was awaited must not reach the store either.
+      settle: (run, outcome) =>
+        next.settle(
+          run,
+          run.call.purpose === 'set' && !outcome.failed && run.hasSlot()
+            ? this.put(member, run, outcome)
+            : outcome,
+        ),
+    };
 
   answered(): Promise<unknown> | undefined {
     return this.links.answered();
-  }
-
-  put(run: Run, value: unknown): Terms {
-    const address = this.addressOf(run);
-    const { id, ownTags, impliedTags } = address;
-    const link = this.links.linkFor(id);
-    const { ttl } = run.judge(value);
-    const basis = run.frame.basis();
-    const entry =
-      ttl > 0 && basis?.isCurrent() !== false && !run.privacy()
-        ? pack(this.store, run.call, value, ttl)
-        : undefined;
-    if (entry) {
-      const tags = [...(basis ? tagsOf(basis) : []), ...entry.tags, ...ownTags, ...impliedTags];
-      const put = this.write(link, id, new Basis(tags, run.since), entry).finally(() => {
-        if (this.puts.get(id) === put) this.puts.delete(id);
-      });
-      this.puts.set(id, put);
-    }
-    const mayKeep = run.call.member.options.local && link.trustsMemory();
-    return { ttl: mayKeep ? ttl : 0, guard: new Claim(link, address, run.since) };
   }
 
   delete(cache: Cache, key: Key | undefined, isWhole: boolean): readonly string[] {
@@ -87,19 +94,43 @@ export class Tier implements SecondTier {
     void this.links.closing();
   }
 
+  /** Sends on a value from `cacheOf().set`, and returns the outcome for memory. */
+  private put(member: Definition, run: Run, outcome: Outcome): Outcome {
+    const address = this.addressOf(run);
+    const { id, ownTags, impliedTags } = address;
+    const link = this.links.linkFor(id);
+    const ttl = ttlOf(outcome);
+    const entry =
+      ttl > 0 && run.isCurrent() && !isPrivate(run) && pack(this.store, member, outcome.value, ttl);
+    if (entry) {
+      const tags = [...tagsIn(run.frame.tags()), ...entry.tags, ...ownTags, ...impliedTags];
+      const put = this.write(link, id, tags, new TagSet(tags, run.since), entry).finally(() => {
+        if (this.puts.get(id) === put) this.puts.delete(id);
+      });
+      this.puts.set(id, put);
+    }
+    run.loader = { load: ignore, fence: new Fence(link, address, run.since) };
+    return { ...outcome, isUnkept: !member.options.local || !link.trustsMemory() };
+  }
+
   private addressOf({ call }: Run): Address {
-    return addressIn(this.store, call.shelf as NamedCache, call.key);
+    return addressIn(this.store, call.storage as NamedCache, call.key);
   }
 
   /** Under a lease like any write, so that a command which arrives late cannot undo an invalidation. */
-  private async write(link: Link, id: string, basis: Basis, entry: StoredEntry): Promise<Link | undefined> {
-    const tags = basis.parts as string[];
+  private async write(
+    link: Link,
+    id: string,
+    tags: string[],
+    set: TagSet,
+    entry: StoredEntry,
+  ): Promise<Link | undefined> {
     await this.links.ready();
     const release = ({ lease }: { lease?: string | undefined }): void =>
       void (lease && new Lease(link, id, lease).release());
     const found = await link.ask(() => link.store.read({ id, tags, maxAge: 0, seize: true }), release);
     const lease = found?.lease && new Lease(link, id, found.lease);
-    const accepted = lease ? await lease.write(tags, basis.isCurrent() ? entry : undefined) : undefined;
+    const accepted = lease ? await lease.write(tags, set.isCurrent() ? entry : undefined) : undefined;
     return accepted === undefined ? link : undefined;
   }
 }

@@ -1,17 +1,18 @@
 // Writes a computed value to the store, if it may be written.
-import type { Member } from '../member/member';
-import { isKeepable } from '../run/keep';
-import type { Run } from '../run/run';
-import { tagsOf } from '../validity/census';
-import { ANYTHING, clock, EVERYTHING } from '../validity/clock';
-import { invalidateHere } from '../validity/invalidate';
+import { ANYTHING, clock, EVERYTHING } from '../dependencies/clock';
+import { invalidateHere } from '../dependencies/invalidate';
+import { tagsIn } from '../dependencies/tag-index';
+import { isKeepable, isPrivate } from '../kernel/run';
+import type { Member, Run } from '../kernel/steps';
+import type { Definition } from '../member/definition';
 import type { Address } from './address';
-import { Claim } from './claim';
 import { pack } from './entries';
+import { Fence } from './fence';
 import type { Lease } from './lease';
 import type { Link } from './link';
 
 export interface Result {
+  readonly member: Definition;
   readonly value: unknown;
   readonly ttl: number;
   readonly knownTags: readonly string[];
@@ -40,13 +41,12 @@ async function tagsToWrite(
   address: Address,
   lease: Lease,
 ): Promise<string[] | undefined> {
-  const { frame, call, since } = run;
+  const { frame, since } = run;
   if (!(await lease.isCaughtUp()) || clock.clearedAt > since) return undefined;
-  if (frame.inheritedSince < link.hearingSince) invalidateHere([EVERYTHING]);
-  const basis = frame.basis();
-  if (run.hasEnded() || run.privacy() || !isKeepable(call.member, basis)) return undefined;
-  if (frame.sharedSince < since && new Claim(link, address, frame.sharedSince).isVoid()) return undefined;
-  const tags = basis ? tagsOf(basis) : [];
+  if ((frame.inheritedSince ?? Infinity) < link.hearingSince) invalidateHere([EVERYTHING]);
+  if (run.hasEnded || isPrivate(run) || !isKeepable(run)) return undefined;
+  if (frame.since < since && !new Fence(link, address, frame.since).isCurrent()) return undefined;
+  const tags = tagsIn(frame.tags());
   return tags.includes(ANYTHING) ? undefined : tags;
 }
 
@@ -57,10 +57,9 @@ export async function writeBack(
   lease: Lease | undefined,
   result: Result,
 ): Promise<WriteOutcome> {
-  const { member } = run.call;
-  const { value, ttl, knownTags, onSend } = result;
+  const { member, value, ttl, knownTags, onSend } = result;
   if (!link.isUp()) return 'away';
-  const entry = ttl > 0 ? pack(link.store, run.call, value, ttl) : undefined;
+  const entry = ttl > 0 ? pack(link.store, member, value, ttl) : undefined;
   if (entry) unstorable.delete(member);
   else if (ttl > 0) unstorable.add(member);
   if (!lease || (ttl > 0 && !entry)) {

@@ -1,17 +1,16 @@
 // Lets a call find the run and the transaction that it is inside, also after an `await`.
+import type { TagSet } from '../dependencies/tag-set';
 import { asyncHooks, type AsyncStorage } from '../support/async-hooks';
 import { settings } from '../support/settings';
 import { shared } from '../support/shared';
 import { ignore } from '../support/values';
-import type { Basis } from '../validity/basis';
-import { clock } from '../validity/clock';
 import { Frame } from './frame';
 import { afterOutermost, stack } from './stack';
 
 /** What a write is going to invalidate. */
 export interface WriteTarget {
-  /** Whether the write will invalidate a value that is built from `basis`. */
-  reaches(basis: Basis): boolean;
+  /** Whether the write will invalidate a value that is built from `tags`. */
+  reaches(tags: TagSet): boolean;
   /** Whether the write will clear the whole cache that `member` uses for `self`. */
   includes(member: object, self: unknown): boolean;
 }
@@ -56,7 +55,8 @@ const state = shared('context', {
   needed: false,
   /** Whether a context can be entered and left in two steps. workerd has `enterWith`, but refuses it. */
   switches: false,
-  frames: 0,
+  /** Node 20 marks each resource once for each AsyncLocalStorage, so one serves however often it is let go of. */
+  kept: undefined as AsyncStorage<Context> | undefined,
 });
 
 /** Lets go of the storage, so that the next use chooses one again. */
@@ -74,13 +74,15 @@ export function upgradeStorage(): void {
   if (!state.crossesAwait) resetStorage();
 }
 
-export function storage(): AsyncStorage<Context> {
+export function asyncStorage(): AsyncStorage<Context> {
   if (state.storage) return state.storage;
   const AsyncLocalStorage = settings.context ? asyncHooks().AsyncLocalStorage : undefined;
   state.crossesAwait = AsyncLocalStorage !== undefined;
   // A member's first call has to be ready for a promise. If none came, the process goes back to paying nothing.
   afterOutermost(() => state.needed || resetStorage());
-  state.storage = AsyncLocalStorage ? new AsyncLocalStorage<Context>() : synchronousStorage();
+  state.storage = AsyncLocalStorage
+    ? (state.kept ??= new AsyncLocalStorage<Context>())
+    : synchronousStorage();
   try {
     state.storage.enterWith!(undefined);
     state.switches = true;
@@ -92,7 +94,7 @@ export function storage(): AsyncStorage<Context> {
 
 /** Switches to `context` and returns the one to switch back to, or false if the storage cannot. Unlike `within`, it takes no stack. */
 export function switchContext(context: Context | undefined): Context | undefined | false {
-  const current = storage();
+  const current = asyncStorage();
   if (!state.switches) return false;
   const previous = current.getStore();
   current.enterWith!(context);
@@ -102,7 +104,7 @@ export function switchContext(context: Context | undefined): Context | undefined
 /** Keeps the storage for good, and returns whether it follows a call across `await`. */
 export function needStorage(): boolean {
   state.needed = true;
-  storage();
+  asyncStorage();
   return state.crossesAwait;
 }
 
@@ -112,15 +114,12 @@ export function currentBypass(): Bypass | undefined {
   return bypass;
 }
 
-export function newFrame(follows: boolean): Frame {
-  return new Frame(++state.frames, follows, clock.now);
-}
-
 /** The frame of the run that the caller is inside. Work that has outlived its run is inside none. */
 export function currentFrame(): Frame | undefined {
-  if (stack.frame !== null) return (stack.frame ??= newFrame(true));
+  const { top } = stack;
+  if (top !== undefined && !top.usesContext) return (top.frame ??= new Frame(top.since));
   const frame = state.storage?.getStore()?.frame;
-  return frame?.isOpen() ? frame : undefined;
+  return frame?.isOpen ? frame : undefined;
 }
 
 export function isInsideRun(): boolean {
@@ -132,11 +131,11 @@ export function currentContext(): Context {
 }
 
 export function within<Result>(context: Context, action: () => Result): Result {
-  const outer = stack.frame;
-  stack.frame = null;
+  const masked = stack.top?.usesContext === false ? stack.top : undefined;
+  if (masked) masked.usesContext = true;
   try {
-    return storage().run(context, action);
+    return asyncStorage().run(context, action);
   } finally {
-    stack.frame = outer;
+    if (masked) masked.usesContext = false;
   }
 }

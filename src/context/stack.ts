@@ -1,17 +1,34 @@
 // The runs whose methods are on the call stack right now. Following them needs no AsyncLocalStorage.
+import type { Key } from '../keys/key';
 import { shared } from '../support/shared';
 import type { Frame } from './frame';
 
+/** A run, as far as the call stack knows it. */
+export interface Activation {
+  /** Where its value belongs. A deletion of its key sets this to undefined. */
+  storage: object | undefined;
+  readonly key: Key;
+  /** When it began, by the logical clock. */
+  readonly since: number;
+  /** Most synchronous runs never need one, so it may be undefined until something is passed on. */
+  frame: Frame | undefined;
+  /** Whether calls have to look for their frame in the asynchronous context instead. */
+  usesContext: boolean;
+  below: Activation | undefined;
+}
+
 export const stack = shared('stack', {
+  top: undefined as Activation | undefined,
   depth: 0,
-  /**
-   * The frame of the innermost run, if that run is synchronous. Most never need one, so it is undefined
-   * until something is passed on. Null means that the context has the frame, if there is any.
-   */
-  frame: null as Frame | null | undefined,
   /** What waits for the outermost method to return. */
   chores: undefined as (() => void)[] | undefined,
 });
+
+/** A run is filed only once its method has returned, so a deletion has to look for it here as well. */
+export function deleteOnStack(storage: object, reaches: (key: Key) => boolean = () => true): void {
+  for (let run = stack.top; run; run = run.below)
+    if (run.storage === storage && reaches(run.key)) run.storage = undefined;
+}
 
 export function afterOutermost(chore: () => void): void {
   (stack.chores ??= []).push(chore);

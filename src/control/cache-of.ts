@@ -1,20 +1,16 @@
 // `cacheOf`: looks into one member's cache, and changes it.
-import type { Entry } from '../cache/entry';
-import { replacingWith } from '../cache/managed-cache';
-import { slotKey } from '../cache/slots';
-import { answer, complete, launch } from '../call/look-up';
 import { isInTransaction } from '../context/bypass';
-import { addressOf, cacheFor, ownerOf, uncachedCall, usesSlots } from '../member/address';
-import { isBypassed } from '../member/bypass';
-import { copyFor, readOnceIn } from '../member/copies';
-import type { Member } from '../member/member';
+import { complete, start, startWith } from '../kernel/kernel';
+import { replayOf } from '../kernel/observables';
+import { copyFor, passOnEntry, readOnceOf } from '../kernel/results';
+import { fail, judge } from '../kernel/run';
+import { Run } from '../kernel/steps';
+import { isBypassed } from '../layers/bypass';
+import type { Definition } from '../member/definition';
 import { membersNamed } from '../member/registry';
-import { replayOf } from '../run/observable';
-import { promiseOf } from '../run/promise';
-import { Run } from '../run/run';
-import { readsMemory, secondTierOf } from '../run/second-tier';
-import { startWith } from '../run/start';
-import { passOnEntry } from '../run/ticket';
+import { readsMemory } from '../member/second-tier';
+import type { Cache } from '../storage/cache';
+import { replacingWith } from '../storage/managed-cache';
 import { invalidOption, typeOf } from '../support/errors';
 import { NativePromise, thenInContext } from '../support/promise';
 import { resultKind } from '../support/result-kinds';
@@ -22,51 +18,40 @@ import { settings } from '../support/settings';
 import { ignore } from '../support/values';
 import { forget } from './forget';
 import type { CacheHandle, HandleOf, Untyped } from './handle-types';
-import { inspectCall } from './inspect';
-
-function freshEntry(member: Member, self: object, args: unknown[]): Entry | undefined {
-  if (!readsMemory(member)) return undefined;
-  const { shelf, key } = addressOf(member, self, args);
-  return shelf?.find(key, 0);
-}
-
-function resultFor(member: Member, value: unknown): unknown {
-  if (member.kind === 'observable') return replayOf(member, [value]);
-  return member.kind === 'promise' ? promiseOf(value) : value;
-}
+import { inspectCall, lookAt } from './inspect';
 
 /** What a transaction would put into a cache may be uncommitted. */
-function onlyDeletes(member: Member): boolean {
+function onlyDeletes(member: Definition): boolean {
   return member.options.bypass && isInTransaction();
 }
 
-function maySeed(member: Member): boolean {
+function maySeed(member: Definition): boolean {
   return member.kind !== undefined && settings.enabled && !onlyDeletes(member);
 }
 
-function seed(member: Member, self: object, args: unknown[], value: unknown): void {
+function seed(member: Definition, self: object, args: unknown[], value: unknown): void {
   if (!maySeed(member)) return;
-  const call = addressOf(member, self, args);
-  call.shelf?.delete(call.key);
+  const call = lookAt(member, self, args).with({ purpose: 'set' });
+  call.storage?.delete(call.key);
   const run = new Run(call);
-  if (!run.isCached()) return;
-  const isPromised = member.kind === 'promise' && resultKind(value) === 'promise';
+  run.steps.begin(run);
+  if (!run.storage) return;
+  run.kind = member.kind!;
   const keep = (settled: unknown): void => {
-    if (run.hasEnded()) return;
-    const copy = copyFor(call, settled);
-    // A run that was deleted while it waited must not reach the store either.
-    const tier = isPromised && call.shelf!.runAt(call.key) !== run ? undefined : secondTierOf(member);
-    run.succeed(copy, tier?.put(run, copy) ?? run.judge(copy), resultFor(member, copy));
+    if (run.hasEnded) return;
+    const outcome = judge(run, settled);
+    const replay = run.kind === 'observable' ? replayOf(member, run.steps, [outcome.value]) : undefined;
+    run.steps.settle(run, { ...outcome, replay });
   };
-  if (!isPromised) return keep(value);
+  if (run.kind !== 'promise' || resultKind(value) !== 'promise') return keep(value);
   // A promise is a run in progress: calls wait for it, and its rejection is not kept.
   const load = (): void =>
-    void thenInContext(NativePromise.resolve(value), keep, (error) => void run.fail(error));
+    void thenInContext(NativePromise.resolve(value), keep, (error) => fail(run, error));
   (startWith(run, { load }) as Promise<unknown>).then(undefined, ignore);
 }
 
-function refresh(members: Member[], member: Member, self: object, args: unknown[]): unknown {
-  const call = addressOf(member, self, args);
+function refresh(members: Definition[], member: Definition, self: object, args: unknown[]): unknown {
+  const call = lookAt(member, self, args);
   const isInside = onlyDeletes(member);
   // The others are beneath this one, and would hand it what they have cached.
   for (const each of members)
@@ -74,15 +59,15 @@ function refresh(members: Member[], member: Member, self: object, args: unknown[
       forget(each, self, { args, onlyThisPartition: true, isReplaced: !isInside });
   const mayKeep =
     settings.enabled && !isInside && !isBypassed(member) && !call.signals?.some((signal) => signal.aborted);
-  return complete(mayKeep ? launch(new Run(call, 'refresh')) : answer(uncachedCall(call)));
+  return complete(mayKeep ? start(call.with({ purpose: 'refresh' })) : call.steps.answer(call.uncache()));
 }
 
-function sizeOf(member: Member, self: object): number {
-  const owner = readsMemory(member) ? ownerOf(member, self) : undefined;
+function sizeOf(member: Definition, self: object): number {
+  const owner = readsMemory(member) ? member.ownerOf(self) : undefined;
   if (!owner) return 0;
-  if (usesSlots(member)) return Number(!!addressOf(member, self, []).shelf?.find(slotKey(owner), Infinity));
+  if (member.slots) return Number(!!lookAt(member, self, []).find(Infinity));
   try {
-    return cacheFor(member, owner, self)?.countUsable() ?? 0;
+    return (member.steps.storage(owner, self) as Cache | undefined)?.countUsable() ?? 0;
   } catch (error) {
     member.meter.reportThrown('`deps`', error);
     return 0;
@@ -90,17 +75,15 @@ function sizeOf(member: Member, self: object): number {
 }
 
 /** `members` are all definitions under one name. Reading goes to the outermost, and invalidation to each. */
-function handleFor(members: Member[], self: object): CacheHandle<unknown[], unknown> {
+function handleFor(members: Definition[], self: object): CacheHandle<unknown[], unknown> {
   const member = members.find(({ memoizes }) => memoizes) ?? members[0];
   return {
-    has: (...args) => freshEntry(member, self, args) !== undefined,
+    has: (...args) => lookAt(member, self, args).find(0) !== undefined,
     peek(...args) {
-      const entry = freshEntry(member, self, args);
+      const call = lookAt(member, self, args);
+      const entry = call.find(0);
       if (entry) passOnEntry(entry);
-      return (
-        entry &&
-        copyFor({ member, shelf: undefined, key: undefined }, entry.value, readOnceIn(member, entry.value))
-      );
+      return entry && copyFor(call.uncache(), entry.value, readOnceOf(entry));
     },
     inspect: (...args) => inspectCall(member, self, args),
     set(args, value) {
@@ -118,7 +101,7 @@ function handleFor(members: Member[], self: object): CacheHandle<unknown[], unkn
     },
     refresh: (...args) => refresh(members, member, self, args),
     delete(...args) {
-      const found = freshEntry(member, self, args) !== undefined;
+      const found = lookAt(member, self, args).find(0) !== undefined;
       for (const each of members) forget(each, self, { args });
       return found;
     },
@@ -142,5 +125,5 @@ export function cacheOf<T extends object>(
   member: string | symbol,
 ): CacheHandle<unknown[], unknown>;
 export function cacheOf(target: object, name?: PropertyKey): unknown {
-  return handleFor(membersNamed('cacheOf', target, name), target);
+  return handleFor(membersNamed<Definition>('cacheOf', target, name), target);
 }

@@ -2,15 +2,16 @@
 import type { Store } from '../cluster/store';
 import { Tier } from '../cluster/tier';
 import { resetStorage } from '../context/context';
-import { liveMembers } from '../member/member';
-import { clearNamedCaches } from '../member/scopes';
+import { partitioning } from '../layers/partition';
+import { install, type Layer, liveMembers } from '../member/definition';
+import { tiers } from '../member/second-tier';
 import { reporting } from '../observe/reports';
 import { noteUse } from '../observe/versions';
+import { clearNamedCaches } from '../storage/scopes';
 import { type Duration, toMilliseconds } from '../support/duration';
-import { callback, checkOptions, DURATION, flag, type Rule } from '../support/rules';
-import { tiers } from '../run/second-tier';
 import type { MemokitError } from '../support/errors';
-import { changeSettings, settings } from '../support/settings';
+import { callback, checkOptions, DURATION, flag, type Rule } from '../support/rules';
+import { settings } from '../support/settings';
 import { isFunction, isObject } from '../support/values';
 
 export interface Configuration {
@@ -57,6 +58,12 @@ const RULES: Record<string, Rule> = {
   ],
 };
 
+/** The ids of a batch still have to be gathered, so they go on uncached. */
+const disabled: Layer = (next, { memoizes, method }) =>
+  memoizes && {
+    answer: (call) => (call.recipient ? next.answer(call.uncache()) : method.apply(call.self, call.args)),
+  };
+
 /** Every setting as it is now, so that it can be restored. */
 export function currentConfiguration(): Configuration {
   const { enabled, context, partition, replicaLag } = settings;
@@ -80,16 +87,19 @@ export function configure(configuration: Configuration): void {
     onError,
     store,
   } = { ...before, ...configuration };
-  changeSettings({ enabled, context, partition, replicaLag: toMilliseconds(replicaLag) });
+  Object.assign(settings, { enabled, context, partition, replicaLag: toMilliseconds(replicaLag) });
   reporting.onError = onError;
   noteUse();
   if (context !== before.context) resetStorage();
   // What was cached under other partitions, or under none, could be mistaken for the new ones'.
   if (partition !== before.partition)
     for (const member of liveMembers()) if (member.options.partition) member.clear();
+  install('partition', partition && partitioning);
+  install('disabled', enabled ? undefined : disabled);
   if (store !== before.store) {
     tiers.second?.detach();
     clearNamedCaches();
-    tiers.second = store && new Tier(store);
+    const tier = (tiers.second = store && new Tier(store));
+    install('store', tier?.layer);
   }
 }

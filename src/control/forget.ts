@@ -1,16 +1,16 @@
 // Invalidation by member: of one key, or of all that a member holds for one instance.
-import type { Cache } from '../cache/cache';
-import { slotKey } from '../cache/slots';
 import { enclosingTransactions } from '../context/bypass';
+import { clock } from '../dependencies/clock';
 import type { Key } from '../keys/key';
 import { KeyPattern } from '../keys/pattern';
-import { keyFor, keyOfArguments, ownerOf, standsInForKey, subclassOf } from '../member/address';
-import type { Member } from '../member/member';
-import { repeatAfterLag } from '../run/invalidations';
-import { secondTierOf } from '../run/second-tier';
+import { keyOfArguments, standsInForKey } from '../layers/key';
+import type { Definition } from '../member/definition';
+import { repeatAfterLag } from '../member/invalidations';
+import { secondTierOf } from '../member/second-tier';
+import type { Cache } from '../storage/cache';
+import { slotKey } from '../storage/slots';
 import { MemokitError } from '../support/errors';
 import { settings } from '../support/settings';
-import { clock } from '../validity/clock';
 
 /** Until a transaction commits, others can read and cache the old rows. So what it invalidates is repeated at its end. */
 export function nowAndAtCommit(invalidate: () => void): void {
@@ -19,19 +19,21 @@ export function nowAndAtCommit(invalidate: () => void): void {
 }
 
 /** The key is in a list of its own, since `undefined` is a key too. Returns the caches that it has reached. */
-function dropHere(member: Member, owner: object, key: [Key] | undefined): Cache[] {
+function dropHere(member: Definition, owner: object, key: [Key] | undefined): Cache[] {
   member.deletedAt = ++clock.now;
   member.slots?.delete(slotKey(owner));
-  const caches = member.scope.cachesToInvalidate(owner, subclassOf(member, owner));
+  const caches = member.scope.cachesToInvalidate(owner, member.subclassOf(owner));
+  // Members of one name share their cache, whether or not each of them has partitions.
+  const hasPartitions = !!settings.partition && (member.options.partition || member.isPortable);
   for (const cache of caches) {
-    if (key) for (const pattern of KeyPattern.allFor(key[0])) cache.deleteMatching(pattern);
+    if (key) for (const pattern of KeyPattern.allFor(key[0], hasPartitions)) cache.deleteMatching(pattern);
     else cache.clear();
   }
   return caches;
 }
 
 /** It is made apart from the call, so that waiting for replicas keeps no instance alive. */
-function dropLater(member: Member, weakOwner: WeakRef<object>, key: [Key] | undefined): () => void {
+function dropLater(member: Definition, weakOwner: WeakRef<object>, key: [Key] | undefined): () => void {
   return () => {
     const owner = weakOwner.deref();
     if (owner) dropHere(member, owner, key);
@@ -47,14 +49,19 @@ interface Forgetting {
 }
 
 /** Forgets all that a member holds for `self`, or one key of it. */
-export function forget(member: Member, self: unknown, how: Forgetting = {}): void {
-  const owner = ownerOf(member, self);
+export function forget(member: Definition, self: unknown, how: Forgetting = {}): void {
+  const owner = member.ownerOf(self);
   if (!owner) return;
   // A call without a receiver may have been meant for `self`, as with a static method passed as a callback.
   if (owner !== member && member.options.scope !== 'cluster') forget(member, undefined, how);
   let key: [Key] | undefined;
   try {
-    if (how.args) key = [(how.onlyThisPartition ? keyFor : keyOfArguments)(member, self, how.args)];
+    if (how.args)
+      key = [
+        how.onlyThisPartition
+          ? member.steps.key.apply(self, how.args)
+          : keyOfArguments(member, self, how.args),
+      ];
   } catch (error) {
     // A refused key has no entry. If a callback threw, only clearing is sure to reach the entry.
     if (error instanceof MemokitError) return;

@@ -1,16 +1,14 @@
 // The ways to look at caches without using them: `describeCaches`, `stats` and `cacheOf().inspect`.
-import { type Entry, stamp } from '../cache/entry';
-import { addressOf } from '../member/address';
-import { liveMembers, type Member } from '../member/member';
+import { tagsIn } from '../dependencies/tag-index';
+import { locate } from '../kernel/kernel';
+import { Call } from '../kernel/steps';
+import { type Definition, liveMembers } from '../member/definition';
 import { membersOf } from '../member/registry';
+import { readsMemory, tiers } from '../member/second-tier';
 import { type CacheStats, COUNTERS, type Counts, Meter, type MissReason } from '../observe/meter';
-import { origins } from '../run/origin';
-import type { Run } from '../run/run';
-import { readsMemory, tiers } from '../run/second-tier';
+import type { Entry } from '../storage/entry';
 import { invalidTarget, typeOf } from '../support/errors';
 import { isFunction } from '../support/values';
-import type { Basis } from '../validity/basis';
-import { tagsOf } from '../validity/census';
 import type { Inspection } from './handle-types';
 
 export interface CacheDescription {
@@ -21,14 +19,14 @@ export interface CacheDescription {
   options: Readonly<Record<string, unknown>>;
 }
 
-function describe(members: Member[], isStatic: boolean): CacheDescription[] {
-  const overridden = ({ property, home }: Member): boolean =>
+function describe(members: Definition[], isStatic: boolean): CacheDescription[] {
+  const overridden = ({ property, home }: Definition): boolean =>
     members.find((nearer) => nearer.property === property)!.home !== home;
   return members
     .filter((member) => member.property !== undefined && !overridden(member))
     .map((member) => ({
       member: member.property!,
-      kind: origins.has(member) ? 'batch' : member.memoizes ? 'memoize' : 'dedupe',
+      kind: member.batching ? 'batch' : member.memoizes ? 'memoize' : 'dedupe',
       static: isStatic,
       options: member.given,
     }));
@@ -42,7 +40,10 @@ export function describeCaches(Class: { prototype: object }): CacheDescription[]
       `expected a class, got ${typeOf(Class)}. For an instance, pass its constructor.`,
     );
   }
-  return [...describe(membersOf(Class.prototype), false), ...describe(membersOf(Class), true)];
+  return [
+    ...describe(membersOf<Definition>(Class.prototype), false),
+    ...describe(membersOf<Definition>(Class), true),
+  ];
 }
 
 /** What one member, or the store, has counted. */
@@ -104,34 +105,29 @@ export function stats(): CacheStats[] {
   return [...byName].map(([name, sources]) => rowOf(name, sources));
 }
 
-function describeEntry(entry: Entry, state: 'fresh' | 'stale'): Inspection {
-  const { life, stamp: storedAt = NaN } = entry;
+function describeEntry({ lifetime, storedAt = NaN }: Entry, state: 'fresh' | 'stale'): Inspection {
   const now = Date.now();
-  return {
-    state,
-    // An entry from a store is older than its copy in memory.
-    age: life && life.storedAt > -Infinity ? now - life.storedAt : stamp() - storedAt,
-    expiresIn: life ? Math.min(life.freshUntil, life.keptUntil()) - now : Infinity,
-    tags: sortedTags(life?.basis),
-  };
+  const expiresIn = lifetime ? Math.min(lifetime.freshUntil, lifetime.keptUntil()) - now : Infinity;
+  return { state, age: now - storedAt, expiresIn, tags: tagsIn(lifetime?.tags).sort() };
 }
 
-function sortedTags(basis: Basis | undefined): string[] {
-  return basis ? tagsOf(basis).sort() : [];
+/** A call that only looks at its place. */
+export function lookAt(member: Definition, self: unknown, args: unknown[]): Call {
+  const call = locate(new Call(member, self, args));
+  call.skipsMemory = !readsMemory(member);
+  return call;
 }
 
 /** It goes in the order in which a call would: a value that is returned at once, a run, and a value that may stand in. */
-export function inspectCall(member: Member, self: object, args: unknown[]): Inspection | undefined {
-  const { shelf, key } = addressOf(member, self, args);
-  const find = (grace: number): Entry | undefined =>
-    readsMemory(member) ? shelf?.find(key, grace) : undefined;
-  const fresh = find(0);
+export function inspectCall(member: Definition, self: object, args: unknown[]): Inspection | undefined {
+  const call = lookAt(member, self, args);
+  const fresh = call.find(0);
   if (fresh) return describeEntry(fresh, 'fresh');
-  const run = shelf?.runAt(key) as Run | undefined;
-  if (run && (run.isCurrent() || !member.memoizes) && !find(member.options.staleWhileRevalidate)) {
-    const age = Math.max(0, Date.now() - run.callers().startedAt);
-    return { state: 'running', age, expiresIn: Infinity, tags: sortedTags(run.frame.basis()) };
+  const run = call.runInProgress();
+  if (run && (run.isCurrent() || !member.memoizes) && !call.find(member.options.staleWhileRevalidate)) {
+    const age = Math.max(0, run.age(Date.now()));
+    return { state: 'running', age, expiresIn: Infinity, tags: tagsIn(run.frame.tags()).sort() };
   }
-  const stale = find(Infinity);
+  const stale = call.find(Infinity);
   return stale && describeEntry(stale, 'stale');
 }

@@ -1,15 +1,15 @@
 // The public ways to tag a run, and to invalidate by tag, by instance, and everything.
 import { enclosingTransactions, isBypassingAll } from '../context/bypass';
 import { currentFrame } from '../context/context';
-import { checkText } from '../member/key-callbacks';
-import { clearEveryMember } from '../member/member';
+import { EVERY_MEMBER, EVERYTHING } from '../dependencies/clock';
+import { clearEveryMember, type Definition } from '../member/definition';
+import { invalidateEverywhere } from '../member/invalidations';
 import { membersOf } from '../member/registry';
+import { tiers } from '../member/second-tier';
 import { Meter } from '../observe/meter';
-import { invalidateEverywhere } from '../run/invalidations';
-import { tiers } from '../run/second-tier';
 import { invalidOption, invalidTarget, type MemokitError, typeOf } from '../support/errors';
 import { isObject } from '../support/values';
-import { EVERY_MEMBER, EVERYTHING } from '../validity/clock';
+import { checkText } from '../values/slips';
 import { forget, nowAndAtCommit } from './forget';
 
 /** They report a slip in the text of a tag. */
@@ -44,9 +44,11 @@ export function invalidateAll(): void {
 export function addTags(...tags: string[]): void {
   withTags('addTags', tags, (names) => {
     const frame = names.length ? currentFrame() : undefined;
-    frame?.addTags(names);
+    if (!frame) return;
+    frame.addTags(names);
+    frame.learnsLater = true;
     // A synchronous member that adds tags counts as tagged, so a transaction does not fill its cache.
-    if (frame && isBypassingAll()) frame.sawBypass = true;
+    if (isBypassingAll()) frame.sawBypass = true;
   });
 }
 
@@ -68,7 +70,7 @@ export function clearCaches(target: object): void {
       `expected an instance or a class, got ${typeOf(target)}. To clear everything, call clearAllCaches().`,
     );
   }
-  for (const member of membersOf(target)) forget(member, target);
+  for (const member of membersOf<Definition>(target)) forget(member, target);
 }
 
 /** Clears every cache in this process, and nothing in a store. For tests. */

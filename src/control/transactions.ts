@@ -1,14 +1,15 @@
 // `inTransaction` and `uncached`: stretches of work that leave the caches alone.
-import { endBypass, insideBypass, openBypass } from '../context/bypass';
+import { endBypass, insideBypass } from '../context/bypass';
 import { needStorage } from '../context/context';
+import { beginBypass } from '../layers/bypass';
+import { invalidateEverywhere } from '../member/invalidations';
 import { Meter } from '../observe/meter';
 import { noteUse } from '../observe/versions';
-import { invalidateEverywhere } from '../run/invalidations';
 import { type Ending, withEnding } from '../support/ending';
 import { invalidOption, MemokitError, show } from '../support/errors';
 import { isPromise, resultKind } from '../support/result-kinds';
 import { settings } from '../support/settings';
-import { isAsyncFunction, ignore, isFunction } from '../support/values';
+import { ignore, isAsyncFunction, isFunction } from '../support/values';
 import { propagatedOrReported } from './invalidate';
 
 export function checkContext(where: string): void {
@@ -29,7 +30,7 @@ function checkFunction(where: string, work: unknown, example: string): void {
 
 function begin(kind: 'transaction' | 'uncached'): Ending {
   noteUse();
-  const bypass = openBypass(kind);
+  const bypass = beginBypass(kind);
   const { repeats } = bypass;
   let invalidated = false;
   const end = (): void => {

@@ -1,19 +1,21 @@
-import { endBypass, openBypass } from '../context/bypass';
-import { needStorage, newFrame, within, type WriteTarget } from '../context/context';
-import type { Frame } from '../context/frame';
-import type { Call } from '../member/address';
-import type { Member } from '../member/member';
-import { readsMemory } from '../run/second-tier';
+import { endBypass } from '../context/bypass';
+import { needStorage, within, type WriteTarget } from '../context/context';
+import { Frame } from '../context/frame';
+import { clock } from '../dependencies/clock';
+import type { Call } from '../kernel/steps';
+import { beginBypass } from '../layers/bypass';
+import type { Definition } from '../member/definition';
+import { readsMemory } from '../member/second-tier';
+import type { Entry } from '../storage/entry';
 import { NativePromise } from '../support/promise';
 import { type Observable, resultKind } from '../support/result-kinds';
-import { clock } from '../validity/clock';
 import { firstDifferenceIn } from '../values/difference';
 
 /** What the checks of one `verifyHits` share. */
 export interface Verifier {
   readonly startedAt: number;
   /** The members that have a check in progress. */
-  readonly checking: WeakSet<Member>;
+  readonly checking: WeakSet<Definition>;
   readonly equals: ((cached: unknown, fresh: unknown) => boolean) | undefined;
   afterWrites(action: () => void): void;
 }
@@ -30,20 +32,26 @@ const NOTHING: WriteTarget = { reaches: () => false, includes: () => false };
 
 /** One check of one hit. Its method runs once more, in the caller's context, but adds nothing to the caller's run. */
 export class Check {
-  private readonly frame: Frame = newFrame(true);
   private readonly since = clock.now;
+  private readonly frame = new Frame(this.since);
+  private readonly cached: unknown;
+  private readonly storedAt: number | undefined;
   private readonly checkedAt = Date.now();
 
   constructor(
     private readonly verifier: Verifier,
+    private readonly member: Definition,
     private readonly call: Call,
-    private readonly cached: unknown,
-    private readonly storedAt: number,
-  ) {}
+    entry: Pick<Entry, 'value' | 'storedAt'>,
+  ) {
+    this.cached = entry.value;
+    this.storedAt = entry.storedAt;
+    verifier.checking.add(member);
+  }
 
   run(): void {
     const { member, self, args } = this.call;
-    const bypass = openBypass(NOTHING);
+    const bypass = beginBypass(NOTHING);
     const end = (fresh?: [unknown]): void => {
       endBypass(bypass);
       this.judge(fresh);
@@ -85,7 +93,7 @@ export class Check {
 
   private finish(): void {
     this.frame.close();
-    this.verifier.checking.delete(this.call.member);
+    this.verifier.checking.delete(this.member);
   }
 
   private differenceFrom(fresh: unknown): string | undefined {
@@ -94,29 +102,28 @@ export class Check {
       if (equals?.(this.cached, fresh)) return undefined;
       return firstDifferenceIn(this.cached, fresh) ?? (equals && 'the result itself');
     } catch (error) {
-      this.call.member.meter.reportThrown('`equals` of verifyHits', error);
+      this.member.meter.reportThrown('`equals` of verifyHits', error);
       return undefined;
     }
   }
 
   /** Whether the value has been invalidated or replaced since the hit, or the fresh one may itself be outdated. */
   private isExplained(): boolean {
-    const { call, frame, since } = this;
-    const { member, shelf, key } = call;
-    const inner = frame.basis();
-    if (member.deletedAt > since || frame.sharedSince < since || inner?.isCurrent() === false) return true;
+    const { member, call, frame, since } = this;
+    const inner = frame.tags();
+    if (member.deletedAt > since || frame.since < since || inner?.isCurrent() === false) return true;
     if (inner && !member.options.follow) return true;
     // If only the store had the entry, there is no telling which invalidations concerned it.
     if (!readsMemory(member)) return clock.invalidatedAt > since;
-    const entry = shelf!.find(key, Infinity);
+    const entry = call.find(Infinity);
     return !entry || !Object.is(entry.value, this.cached);
   }
 
   private report(path: string): void {
     const { startedAt } = this.verifier;
     const age =
-      this.storedAt > -Infinity ? this.checkedAt - this.storedAt : `over ${this.checkedAt - startedAt}`;
-    this.call.member.meter.report(
+      this.storedAt !== undefined ? this.checkedAt - this.storedAt : `over ${this.checkedAt - startedAt}`;
+    this.member.meter.report(
       'MEMOKIT_MISMATCH',
       `a hit on an entry that was ${age} ms old differed from a fresh result, first at ${path}. Look for a write that ` +
         'invalidates nothing, a `key` that leaves out an argument, or a caller who changes the result.',

@@ -1,12 +1,12 @@
 // `verifyHits`: runs the method on a share of hits too, and reports a result that differs from the cached one.
 import { isBypassing } from '../context/bypass';
-import type { Call } from '../member/address';
-import type { Member } from '../member/member';
-import { tiers } from '../run/second-tier';
+import { type Definition, install, type Layer, plugins } from '../member/definition';
+import { tiers } from '../member/second-tier';
+import { Lifetime } from '../storage/entry';
 import { endings } from '../support/ending';
 import { invalidOption } from '../support/errors';
 import { callback, checkOptions } from '../support/rules';
-import { changeSettings, settings } from '../support/settings';
+import { settings } from '../support/settings';
 import { later } from '../support/timer';
 import { readOnceKind } from '../values/read-once';
 import { Check, type Verifier } from './verify-check';
@@ -24,7 +24,7 @@ const LAG_MS = 2000;
 
 class Verification implements Verifier {
   readonly startedAt = Date.now();
-  readonly checking = new WeakSet<Member>();
+  readonly checking = new WeakSet<Definition>();
   /** For each write or transaction in progress, what is waiting for it to end. */
   private readonly writes = new Set<(() => void)[]>();
 
@@ -56,18 +56,23 @@ export function verifyHits(options: VerifyOptions): () => void {
   if (rate === undefined)
     throw invalidOption('verifyHits', 'expected a `rate`, got none. Write verifyHits({ rate: 0.01 }).');
   const verifier = new Verification(equals);
-  const onHit = (call: Call, value: unknown, storedAt: number): void => {
-    const { member } = call;
-    if (!member.options.bypass || member.options.raw || verifier.checking.has(member)) return;
-    if (Math.random() >= rate || isBypassing() || readOnceKind(value)) return;
-    verifier.checking.add(member);
-    new Check(verifier, call, value, storedAt).run();
-  };
-  changeSettings({ onHit });
+  const verifying: Layer = (next, member) =>
+    member.options.bypass &&
+    !member.options.raw && {
+      hit(call, entry) {
+        const isSampled = !verifier.checking.has(member) && Math.random() < rate;
+        if (isSampled && !isBypassing() && !readOnceKind(entry.value))
+          new Check(verifier, member, call, entry).run();
+        next.hit(call, entry);
+      },
+      // A getter's bare value has no place for its age, which a report gives.
+      lifetime: (...args) => next.lifetime(...args) ?? new Lifetime(Date.now(), Infinity),
+    };
+  install('verify', verifying);
   endings.onBegin = () => verifier.writeBegan();
   return () => {
-    if (settings.onHit !== onHit) return;
-    changeSettings({ onHit: undefined });
+    if (plugins.layers.verify !== verifying) return;
+    install('verify', undefined);
     endings.onBegin = undefined;
   };
 }

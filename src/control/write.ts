@@ -1,18 +1,18 @@
 // One call of a method that has `@Invalidate`: what it is going to invalidate, and the doing of that.
-import { endBypass, insideBypass, openBypass } from '../context/bypass';
+import { endBypass, insideBypass } from '../context/bypass';
 import { needStorage, type WriteTarget } from '../context/context';
 import { doChoresIfOutermost, stack } from '../context/stack';
-import { ownerOf } from '../member/address';
-import { checkText } from '../member/key-callbacks';
-import type { Member } from '../member/member';
+import { searchFor } from '../dependencies/tag-index';
+import type { TagSet } from '../dependencies/tag-set';
+import { beginBypass } from '../layers/bypass';
+import type { Definition } from '../member/definition';
 import { membersNamed } from '../member/registry';
 import type { Meter } from '../observe/meter';
 import type { Ending } from '../support/ending';
 import { badReturn } from '../support/errors';
 import { resultKind } from '../support/result-kinds';
 import { ignore, isFunction, isStrings, type Method } from '../support/values';
-import type { Basis } from '../validity/basis';
-import { searchFor } from '../validity/census';
+import { checkText } from '../values/slips';
 import { forget } from './forget';
 import { invalidateNowAndAtCommit, propagatedOrReported } from './invalidate';
 
@@ -25,7 +25,7 @@ export interface WriteOptions {
 export class Write implements WriteTarget {
   /** They are read before the method runs, since it may change its arguments. */
   private readonly tags: ReadonlySet<string>;
-  private hasTagOf: ((basis: Basis) => boolean) | undefined;
+  private hasTagOf: ((tags: TagSet) => boolean) | undefined;
 
   constructor(
     private readonly options: WriteOptions,
@@ -36,22 +36,22 @@ export class Write implements WriteTarget {
     this.tags = new Set(this.read('tags', args));
   }
 
-  /** An outdated basis has let go of its tags, so it may have had any. */
-  reaches(basis: Basis): boolean {
-    return !basis.isCurrent() || (this.tags.size > 0 && (this.hasTagOf ??= searchFor(this.tags))(basis));
+  /** An outdated set has let go of its tags, so it may have had any. */
+  reaches(tags: TagSet): boolean {
+    return !tags.isCurrent() || (this.tags.size > 0 && (this.hasTagOf ??= searchFor(this.tags))(tags));
   }
 
   includes(candidate: object, self: unknown): boolean {
-    const other = candidate as Member;
+    const other = candidate as Definition;
     return this.members(ignore).some((member) => {
       if (member.options.scope === 'cluster') return member.given.name === other.given.name;
-      return member === other && [member, ownerOf(member, this.self)].includes(ownerOf(member, self));
+      return member === other && [member, member.ownerOf(this.self)].includes(member.ownerOf(self));
     });
   }
 
   /** Until the work has ended, the calls inside it leave alone what it is going to invalidate. */
   begin(): Ending {
-    const bypass = openBypass(this);
+    const bypass = beginBypass(this);
     const tags = new Set(this.tags);
     return {
       keepsLazy: true,
@@ -68,10 +68,10 @@ export class Write implements WriteTarget {
     };
   }
 
-  private members(onError: (error: unknown) => void): Member[] {
+  private members(onError: (error: unknown) => void): Definition[] {
     return (this.options.members ?? []).flatMap((name) => {
       try {
-        return membersNamed('`members`', this.self, name);
+        return membersNamed<Definition>('`members`', this.self, name);
       } catch (error) {
         onError(error);
         return [];

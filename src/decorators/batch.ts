@@ -1,10 +1,9 @@
 // `@Batch` and `batch`, for methods and functions that load a list of ids.
-import { Batcher } from '../batch/batcher';
+import { Batcher, batchLayer } from '../batch/batcher';
 import { isError } from '../batch/results';
-import { Member, type Site } from '../member/member';
+import { LAYERS } from '../layers/order';
+import { Definition, type Site } from '../member/definition';
 import { count, MEMOIZE_RULES } from '../member/options';
-import { record } from '../member/registry';
-import { origins } from '../run/origin';
 import { disguise } from '../support/disguise';
 import { toMilliseconds } from '../support/duration';
 import { invalidTarget } from '../support/errors';
@@ -24,7 +23,7 @@ function batchRules(): Record<string, Rule> {
   return rules;
 }
 
-function batching(site: Site, options: unknown = {}): { member: Member; wrapper: Method } {
+function batching(site: Site, options: unknown = {}): { member: Definition; wrapper: Method } {
   const { method, label } = site;
   if (site.isGetter)
     throw invalidTarget(
@@ -34,17 +33,29 @@ function batching(site: Site, options: unknown = {}): { member: Member; wrapper:
   const rules = batchRules();
   checkOptions(label, options, rules);
   const by = options.by as Method | undefined;
-  // To the pipeline the member is a method of one id. Only `verifyHits` calls it so; runs go through the batcher.
+  // To the kernel the member is a method of one id. Only `verifyHits` calls it so; runs go through the batcher.
   const ofOneId = async function (this: unknown, id: unknown, ...rest: unknown[]): Promise<unknown> {
     const results = (await method.call(this, [id], ...rest)) as unknown[];
     const value = await (by ? NativePromise.all(results) : results[0]);
     if (isError(value)) throw value;
     return value;
   };
-  const member = new Member(true, { ...site, method: ofOneId, declared: method }, options, rules);
+  const layer = batchLayer({ load: (run, recipient) => batcher.need(run, recipient) });
+  const member: Definition = new Definition(
+    true,
+    { ...site, method: ofOneId, declared: method, batching: layer },
+    LAYERS,
+    options,
+    rules,
+  );
   const maxBatch = (options.maxBatch as number | undefined) ?? DEFAULT_MAX_BATCH;
-  const batcher = new Batcher({ member, method, by, maxBatch, wait: toMilliseconds(options.wait ?? 0) });
-  origins.set(member, (run, args, recipient) => batcher.need(run, args, recipient));
+  const batcher: Batcher = new Batcher({
+    member,
+    method,
+    by,
+    maxBatch,
+    wait: toMilliseconds(options.wait ?? 0),
+  });
   const wrapper = function (this: unknown, ...args: unknown[]): unknown {
     return batcher.call(this, args);
   };
@@ -55,7 +66,7 @@ function withOptions(options: unknown): Decorate {
   return (site, locate) => {
     const { member, wrapper } = batching(site, options);
     member.locateHome = locate;
-    return { wrapper, place: (home) => record(member, home) };
+    return { wrapper, place: (home) => member.record(home) };
   };
 }
 
@@ -66,6 +77,6 @@ export const Batch: DecoratorType<'Batch', BatchDecorator> = ((...args: unknown[
 /** `@Batch` for a plain function. */
 export function batch<F extends BatchMethod>(fn: F, options?: BatchFunctionOptions<F>): F {
   const { member, wrapper } = batching(siteOfFunction('batch', fn), options);
-  record(member, wrapper);
+  member.record(wrapper);
   return wrapper as F;
 }

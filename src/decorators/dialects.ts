@@ -1,5 +1,5 @@
 // Reads a decorator call in either dialect, standard or `experimentalDecorators`. No other file knows both.
-import type { Site } from '../member/member';
+import type { Site } from '../member/definition';
 import { classOf, labelOf } from '../member/registry';
 import { Meter } from '../observe/meter';
 import { invalidOption, invalidTarget, type MemokitError } from '../support/errors';

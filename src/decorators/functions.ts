@@ -1,8 +1,7 @@
 // `memoize` and `dedupe`, for plain functions.
-import { wrapperFor } from '../call/wrapper';
 import type { Resolved } from '../control/handle-types';
-import { Member, type Site } from '../member/member';
-import { record } from '../member/registry';
+import { LAYERS } from '../layers/order';
+import { Definition, type Site } from '../member/definition';
 import { disguise } from '../support/disguise';
 import { invalidTarget, typeOf } from '../support/errors';
 import { isFunction, isObject } from '../support/values';
@@ -23,13 +22,14 @@ export function siteOfFunction(name: string, fn: unknown): Site {
 function wrapFunction(name: 'memoize' | 'dedupe', fn: unknown, second: unknown, third: unknown): unknown {
   const site = siteOfFunction(name, fn);
   const first = isFunction(second) ? { key: second } : (second ?? undefined);
-  const member = new Member(
+  const member = new Definition(
     name === 'memoize',
     site,
+    LAYERS,
     isObject(third) ? { ...third, ...(first as object) } : first,
   );
-  const wrapper = disguise(wrapperFor(member), site.method);
-  record(member, wrapper);
+  const wrapper = disguise(member.wrapper(), site.method);
+  member.record(wrapper);
   return wrapper;
 }
 

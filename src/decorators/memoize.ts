@@ -1,14 +1,13 @@
 // `@Memoize` and `@Dedupe`.
-import { wrapperFor } from '../call/wrapper';
 import { forget } from '../control/forget';
-import { Member } from '../member/member';
-import { record } from '../member/registry';
+import { LAYERS } from '../layers/order';
+import { Definition } from '../member/definition';
 import { disguise } from '../support/disguise';
 import type { Method } from '../support/values';
 import { type Decorate, decoratorFrom } from './dialects';
 import type { CachingDecorator, DecoratorType, DedupeOptions, MemoizeOptions } from './types';
 
-function clearingSetter(member: Member, setter: Method): Method {
+function clearingSetter(member: Definition, setter: Method): Method {
   return disguise(function (this: unknown, value: unknown): void {
     // Before as well as after, since a setter may read the getter once it has written.
     forget(member, this, { isReplaced: true });
@@ -22,12 +21,12 @@ function clearingSetter(member: Member, setter: Method): Method {
 
 function caching(memoizes: boolean): (options: unknown) => Decorate {
   return (options) => (site, locate) => {
-    const member = new Member(memoizes, site, options);
+    const member = new Definition(memoizes, site, LAYERS, options);
     member.locateHome = locate;
     return {
-      wrapper: disguise(wrapperFor(member), site.method),
+      wrapper: disguise(member.wrapper(), site.method),
       wrapSetter: (setter) => clearingSetter(member, setter),
-      place: (home) => record(member, home),
+      place: (home) => member.record(home),
     };
   };
 }

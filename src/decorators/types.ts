@@ -1,7 +1,7 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- A decorator's options are typed before its member
    is known. `any` lets `(id) => ...` compile; `Fits` then checks whatever was annotated. */
-import type { Disposal } from '../cache/entry';
 import type { Resolved } from '../control/handle-types';
+import type { Disposal } from '../storage/entry';
 import type { Duration } from '../support/duration';
 
 export type AnyFunction = (...args: any[]) => any;

@@ -1,7 +1,7 @@
 // The request scope that `memokit/request` and the NestJS module share.
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { upgradeStorage } from '../context/context';
-import { type Request, requests } from '../member/scopes';
+import { type Request, requests } from '../storage/scopes';
 import { supplyAsyncHooks } from '../support/async-hooks';
 import { shared } from '../support/shared';
 

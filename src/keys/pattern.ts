@@ -1,15 +1,15 @@
 // Partitions as part of a key, and the keys that one deletion stands for.
 import { type Key, keyFrom, PARTITION, type Token, tokensOf } from './key';
 
-/** A partition takes two tokens at the front, whatever its value: the marker, and the text of its own key. */
+/** A partition takes two tokens at the front, whatever its value: the marker, and one that stands for the value. */
 const PARTITION_TOKENS = 2;
 
-export function inPartition(key: Key, partition: string): Key {
+export function inPartition(key: Key, partition: Token): Key {
   return Array.isArray(key) ? [PARTITION, partition, ...key] : [PARTITION, partition, key];
 }
 
-export function partitionIn(key: Key): string | undefined {
-  return Array.isArray(key) && key[0] === PARTITION ? (key[1] as string) : undefined;
+export function partitionIn(key: Key): Token {
+  return Array.isArray(key) && key[0] === PARTITION ? key[1] : undefined;
 }
 
 export function withoutPartition(key: Key): Key {
@@ -24,7 +24,7 @@ export function trimmed(key: Key): Key {
   return end === tokens.length ? key : keyFrom(tokens.slice(0, end));
 }
 
-/** A key with any number of `undefined` at its end. The first `skipped` tokens, of a partition, may be anything. */
+/** A key with any number of `undefined` at its end. With `skipped` tokens before it, it is in any partition. */
 export class KeyPattern {
   private readonly stem: Token[];
 
@@ -35,19 +35,19 @@ export class KeyPattern {
     this.stem = tokensOf(trimmed(key));
   }
 
-  /** A key without a partition stands for itself in every partition too. */
-  static allFor(key: Key): KeyPattern[] {
-    const skips = withoutPartition(key) === key ? [0, PARTITION_TOKENS] : [0];
+  /** Where there can be partitions, a key without one stands for itself in each of them too. */
+  static allFor(key: Key, hasPartitions: boolean): KeyPattern[] {
+    const skips = hasPartitions && withoutPartition(key) === key ? [0, PARTITION_TOKENS] : [0];
     return skips.map((skipped) => new KeyPattern(key, skipped));
   }
 
   /** Position -1 stands for the length. */
   allowsAnyAt(position: number): boolean {
-    return position < this.skipped;
+    return position < 0 || position === this.skipped - 1;
   }
 
   tokenAt(position: number): Token {
-    return this.stem[position - this.skipped];
+    return position === 0 && this.skipped ? PARTITION : this.stem[position - this.skipped];
   }
 
   matches(key: Key): boolean {

@@ -1,5 +1,5 @@
 // The options of a member: their rules, their defaults, and which of them go together.
-import type { Disposal } from '../cache/entry';
+import type { Disposal } from '../storage/entry';
 import { toBytes } from '../support/bytes';
 import { toMilliseconds } from '../support/duration';
 import { invalidOption } from '../support/errors';
@@ -123,7 +123,7 @@ function checkCombination(
 
 export function parseOptions(where: string, given: unknown, rules: Record<string, Rule>): Options {
   checkOptions(where, given, rules);
-  const { ttl = rules.ttl ? Infinity : 0, clone, version } = given;
+  const { ttl = Infinity, clone, version } = given;
   const ms = (name: string, fallback: number): number => toMilliseconds(given[name] ?? fallback);
   const options = {
     ttl: isFunction(ttl) ? ttl : toMilliseconds(ttl),

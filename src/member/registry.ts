@@ -2,18 +2,21 @@
 import 'reflect-metadata';
 import { invalidTarget, show, typeOf } from '../support/errors';
 import { isFunction, isObject, lineage, own } from '../support/values';
-import type { Member } from './member';
+
+interface Listed {
+  readonly property: string | symbol | undefined;
+}
 
 const MEMBERS = Symbol.for('memokit.members');
 
 /** The members that a prototype or a class declares itself. A wrapped function has its own, and those it wraps. */
-export function ownMembers(home: object): Member[] {
+export function ownMembers<M extends Listed>(home: object): M[] {
   return Reflect.getOwnMetadata(MEMBERS, home) ?? [];
 }
 
 /** The instance members of an instance, or the static ones of a class, nearest first. */
-export function membersOf(target: object): Member[] {
-  return lineage(target).flatMap(ownMembers);
+export function membersOf<M extends Listed>(target: object): M[] {
+  return lineage(target).flatMap(ownMembers<M>);
 }
 
 /** The class of a prototype; a class is its own. */
@@ -26,23 +29,15 @@ export function labelOf(home: object | undefined, property: string | symbol): st
   return home ? `${classOf(home).name || 'anonymous'}.${name}` : name;
 }
 
-export function listUnder(member: Member, under: object): void {
+export function listUnder(member: Listed, under: object): void {
   const members = ownMembers(under);
   if (!members.includes(member)) Reflect.defineMetadata(MEMBERS, [...members, member], under);
 }
 
-export function record(member: Member, home: object): void {
-  member.home = home;
-  listUnder(member, home);
-  if (member.property !== undefined && !member.given.name) member.meter.name = labelOf(home, member.property);
-  const stacked = ownMembers(home).filter(({ property }) => property === member.property);
-  for (const each of stacked) each.stackedWith = stacked.filter((other) => other !== each);
-}
-
 /** Every definition under a name, the one that calls reach first. Throws if there is none. */
-export function membersNamed(where: string, target: unknown, name: unknown): Member[] {
+export function membersNamed<M extends Listed>(where: string, target: unknown, name: unknown): M[] {
   const all = isObject(target)
-    ? (name === undefined ? [target] : lineage(target)).flatMap((home) => [...ownMembers(home)].reverse())
+    ? (name === undefined ? [target] : lineage(target)).flatMap((home) => [...ownMembers<M>(home)].reverse())
     : [];
   const members = all.filter(({ property }) => property === (typeof name === 'number' ? `${name}` : name));
   if (members.length) return members;

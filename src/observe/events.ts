@@ -1,6 +1,5 @@
-// The events that `subscribe` delivers, and who listens to them.
-import { invalidOption, type MemokitErrorCode, show } from '../support/errors';
-import { changeSettings, settings } from '../support/settings';
+// The events of calls and runs, and who listens to them.
+import type { MemokitErrorCode } from '../support/errors';
 import { shared } from '../support/shared';
 
 export type CountedEvent = 'hit' | 'miss' | 'join' | 'stale' | 'eviction';
@@ -15,26 +14,13 @@ export type Listener = (event: CacheEvent) => unknown;
 /** Every listener is in `ofRuns`. One that is in no other list leaves hits at full speed. */
 export const listeners = shared('listeners', { ofAll: [] as Listener[], ofRuns: [] as Listener[] });
 
-export function listen(audience: keyof typeof listeners, listener: Listener): () => void {
+export function listen(group: keyof typeof listeners, listener: Listener): () => void {
   // Its own function, so that stopping one of two subscriptions of a listener leaves the other.
   const subscription: Listener = (event) => listener(event);
   const update = (change: (list: Listener[]) => Listener[]): void => {
-    const others = settings.callWatchers - listeners.ofAll.length;
     listeners.ofRuns = change(listeners.ofRuns);
-    if (audience === 'ofAll') listeners.ofAll = change(listeners.ofAll);
-    changeSettings({ callWatchers: others + listeners.ofAll.length });
+    if (group === 'ofAll') listeners.ofAll = change(listeners.ofAll);
   };
   update((list) => [...list, subscription]);
   return () => update((list) => list.filter((other) => other !== subscription));
-}
-
-/** Sends every event to `listener`, and returns the way to stop. Events carry no arguments or values. */
-export function subscribe(listener: Listener): () => void {
-  if (typeof listener !== 'function') {
-    throw invalidOption(
-      'subscribe',
-      `expected a function, got ${show(listener)}. Write subscribe((event) => ...).`,
-    );
-  }
-  return listen('ofAll', listener);
 }

@@ -43,6 +43,9 @@ export const COUNTERS = [
 
 export type Counts = Record<(typeof COUNTERS)[number], number>;
 
+/** A member that has not hit in this many calls is told why, if that shows. */
+export const CALLS_BEFORE_REPORT = 1000;
+
 /** A meter holds no function, so a cache that outlives its class may keep it. */
 export class Meter {
   hits = 0;
@@ -59,10 +62,8 @@ export class Meter {
 
   constructor(public name: string) {}
 
-  /** Shortcuts, which run only while nobody listens, raise the counters themselves. */
-  count(type: 'hit' | 'join' | 'stale', calls = 1): void {
-    if (type === 'hit') this.hits += calls;
-    else if (type === 'join') this.joins += calls;
+  count(type: 'join' | 'stale', calls = 1): void {
+    if (type === 'join') this.joins += calls;
     else this.staleHits += calls;
     this.announce(type);
   }
@@ -103,6 +104,12 @@ export class Meter {
     this.report(code, message, cause);
   }
 
+  /** For a call that is about to leave the cache alone. */
+  checkEverCached(why: string): void {
+    if (this.bypassed + 1 >= CALLS_BEFORE_REPORT && this.hits + this.staleHits + this.joins === 0)
+      this.reportOnce('MEMOKIT_NEVER_HITS', `1,000 calls have run uncached and none has hit: ${why}`);
+  }
+
   hasReported(topic: string): boolean {
     return this.reportedOnce?.has(topic) === true;
   }
@@ -121,12 +128,12 @@ export class Meter {
     this.emit(listeners.ofAll, { type: 'error', name: this.name, code });
   }
 
-  private emit(audience: Listener[], event: CacheEvent): void {
+  private emit(group: Listener[], event: CacheEvent): void {
     // A listener's failure makes no event, since that would reach the same listener again.
     const onFailure = (error: unknown): void =>
       sendToOnError(
         new MemokitError('MEMOKIT_CALLBACK', `${this.name}: a listener threw; see the cause.`, error),
       );
-    for (const listener of audience) guarded(() => listener(event), onFailure);
+    for (const listener of group) guarded(() => listener(event), onFailure);
   }
 }

@@ -1,8 +1,8 @@
 // Checks any object of options against a table of rules, and words the errors.
 import { isAmbiguous, toMilliseconds } from './duration';
 import { invalidOption, show } from './errors';
-import { isFunction, isObject, isStrings } from './values';
 import { hintFor } from './hints';
+import { isFunction, isObject, isStrings } from './values';
 
 export type Given = Record<string, unknown>;
 

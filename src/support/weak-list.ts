@@ -11,6 +11,10 @@ export class WeakList<Item extends object> {
     this.awaitCollection();
   }
 
+  last(): Item | undefined {
+    return this.refs.at(-1)?.deref();
+  }
+
   *[Symbol.iterator](): Iterator<Item> {
     for (const ref of this.refs) {
       const item = ref.deref();

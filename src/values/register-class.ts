@@ -1,6 +1,6 @@
 import { classes, hasHiddenState } from '../keys/classify';
-import { callback, checkOptions, text } from '../support/rules';
 import { invalidOption, show } from '../support/errors';
+import { callback, checkOptions, text } from '../support/rules';
 import { isFunction, isObject } from '../support/values';
 
 export interface ClassOptions<T, Encoded> {

@@ -1,6 +1,6 @@
 import type { Store } from '../../cluster/store';
+import { EVERYTHING } from '../../dependencies/clock';
 import { ignore } from '../../support/values';
-import { EVERYTHING } from '../../validity/clock';
 import { layoutOf } from './feed';
 import { NOWHERE, positionArguments } from './position';
 import { RELAYED } from './scripts';

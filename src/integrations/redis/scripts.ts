@@ -1,6 +1,6 @@
 // The Lua that runs in Redis. docs/redis-format.md describes the keys that it works on.
 import { createHash } from 'node:crypto';
-import { EVERY_MEMBER } from '../../validity/clock';
+import { EVERY_MEMBER } from '../../dependencies/clock';
 
 export interface Script {
   readonly source: string;

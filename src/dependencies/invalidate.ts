@@ -1,0 +1,86 @@
+// Invalidates tags in this process, and keeps the clock's memory of that bounded.
+import { shared } from '../support/shared';
+import { WeakList } from '../support/weak-list';
+import { clock, forgetThrough, mark } from './clock';
+import type { Dependency } from './dependency';
+import { touchIndex } from './tag-index';
+
+/** Tag sets that are kept for long. It holds no value, since a WeakRef keeps it alive until its turn ends. */
+export interface Holder {
+  /** About how many sets it has. The default is one. */
+  readonly size?: number;
+  /** Checks each of them, after which none of them needs the markers that exist now. */
+  isCurrent(): unknown;
+}
+
+const FEWEST_REMEMBERED = 10_000;
+
+const books = shared('holders', {
+  holders: new WeakList<Holder>(),
+  /** Invalidations since markers were last forgotten, and how many it takes to do so again. */
+  marked: 0,
+  due: FEWEST_REMEMBERED,
+  checkedAt: 0,
+  listener: undefined as ((tags: readonly string[]) => void) | undefined,
+});
+
+/** Has a holder checked before markers are forgotten, so that it stays valid however long it goes unread. */
+export function keepChecking(holder: Holder): void {
+  // Instances often share a set, which then needs to be listed only once.
+  if (books.holders.last() !== holder) books.holders.push(holder);
+}
+
+/** Sets the one listener, which is for `dispose`. All else finds out when it next looks. */
+export function afterInvalidation(listener: (tags: readonly string[]) => void): void {
+  books.listener = listener;
+}
+
+/** It waits for as many invalidations as there are sets to check, so each invalidation pays for one. */
+function forgetOldMarkers(): void {
+  const holders = [...books.holders];
+  books.due = holders.reduce((sets, { size = 1 }) => sets + size, FEWEST_REMEMBERED / 2);
+  books.due = Math.max(books.due, FEWEST_REMEMBERED);
+  if (books.marked < books.due) return;
+  books.marked = 0;
+  for (const holder of holders) holder.isCurrent();
+  // The newer markers stay for runs in progress, whose result tags are not known yet.
+  forgetThrough(books.checkedAt);
+  books.checkedAt = clock.now;
+}
+
+export function invalidateHere(tags: readonly string[]): void {
+  for (const tag of tags) {
+    mark(tag);
+    touchIndex(tag);
+    if (++books.marked >= books.due) forgetOldMarkers();
+  }
+  books.listener?.(tags);
+}
+
+/** The sets that one cache has had lately, all that it still has among them. */
+export class Ledger implements Holder {
+  private sets: Dependency[] = [];
+  private room = 0;
+
+  constructor() {
+    keepChecking(this);
+  }
+
+  get size(): number {
+    return this.sets.length;
+  }
+
+  /** Returns whether the list has doubled, so that it is time to rewrite it with the sets that are still in use. */
+  add(set: Dependency): boolean {
+    return set !== this.sets.at(-1) && this.sets.push(set) > this.room + 8;
+  }
+
+  rewrite(sets: Dependency[]): void {
+    this.sets = sets;
+    this.room = 2 * sets.length;
+  }
+
+  isCurrent(): void {
+    for (const set of this.sets) set.isCurrent();
+  }
+}

@@ -1,0 +1,142 @@
+import { shared } from '../support/shared';
+import { clock, firstInvalidation } from './clock';
+import type { Dependency } from './dependency';
+import { newTagIndex, type TagIndex, tagIndex, tagsIn } from './tag-index';
+
+export const MOST_TAGS = 100_000;
+/** From this many tags on, it pays to ask the index before walking a graph. */
+const LARGE = 256;
+/** A graph may have this many parts before their number is held against that of its distinct tags. */
+const SPARE_PARTS = 20_000;
+
+const isRedundant = ({ parts, tags }: TagIndex, share = 1): boolean =>
+  parts > share * (SPARE_PARTS + 4 * tags.size);
+
+/**
+ * The tags that a value was built from, as one dependency. It points at the sets of inner calls and does not
+ * copy their tags, so a deep recursion or a diamond costs one link for each call. It remembers when it was
+ * last checked, so a hit is one comparison while nothing is invalidated. Nothing points from a tag to a set,
+ * so a tag keeps nothing alive, and a set holds no value.
+ */
+export class TagSet implements Dependency {
+  /** The last time at which it is known to have been current. That is final once it is outdated. */
+  private validThrough: number;
+  private isOutdated = false;
+  /** No less than the number of its distinct tags, and over `MOST_TAGS` only if that number is. */
+  weight = 0;
+
+  /** The tags among `parts` are judged from `since`, which then becomes the start of its oldest part. */
+  constructor(
+    public parts: readonly (string | TagSet)[],
+    public since: number,
+  ) {
+    this.validThrough = since;
+    let heaviest = 0;
+    let hasOutdatedPart = false;
+    for (const part of parts) {
+      if (typeof part === 'string') this.weight++;
+      else {
+        if (!part.isCurrent()) hasOutdatedPart = true;
+        this.weight += part.weight;
+        this.since = Math.min(this.since, part.since);
+        heaviest = Math.max(heaviest, part.weight);
+      }
+    }
+    if (hasOutdatedPart) this.check();
+    else if (this.weight >= LARGE && heaviest <= MOST_TAGS && this.isCurrent()) {
+      // Many small sets take more room than their tags do.
+      if (heaviest && this.weight <= 4 * parts.length) this.flatten();
+      // Shared tags count more than once, so the weight is corrected each time that it has doubled.
+      if (this.weight > MOST_TAGS || (heaviest >= LARGE && Math.clz32(this.weight) < Math.clz32(heaviest)))
+        this.index();
+    }
+  }
+
+  /** For a value whose tags could not be read. What cannot be invalidated is never current. */
+  static unknown(since: number): TagSet {
+    const set = new TagSet([], since);
+    set.isOutdated = true;
+    return set;
+  }
+
+  isCurrent(): boolean {
+    if (this.needsCheck()) {
+      this.checkDeep();
+      if (this.weight >= LARGE && this.weight <= MOST_TAGS && !this.isOutdated) this.index();
+    }
+    return !this.isOutdated;
+  }
+
+  /** Whether one of its tags had already been invalidated at `time`. */
+  wasOutdatedAt(time: number): boolean {
+    return !this.isCurrent() && time > this.validThrough;
+  }
+
+  private needsCheck(): boolean {
+    if (this.validThrough >= clock.invalidatedAt || this.isOutdated) return false;
+    const index = this.weight < LARGE ? undefined : tagIndex();
+    if (!index?.nodes.has(this) || index.touchedAt > this.validThrough) return true;
+    this.validThrough = clock.now;
+    return false;
+  }
+
+  /** Checks the parts first. It keeps a stack of its own, as a chain can be deeper than the call stack. */
+  private checkDeep(): void {
+    const pending: TagSet[] = [this];
+    while (pending.length) {
+      const { length } = pending;
+      const set = pending[length - 1];
+      if (set.needsCheck()) {
+        for (const part of set.parts) {
+          if (typeof part === 'string' || part.isOutdated) continue;
+          // The index may have vouched for the whole without visiting the part.
+          part.validThrough = Math.max(part.validThrough, set.validThrough);
+          if (part.needsCheck()) pending.push(part);
+        }
+        if (pending.length > length) continue;
+        set.check();
+      }
+      pending.pop();
+    }
+  }
+
+  private check(): void {
+    let end = Infinity;
+    for (const part of this.parts) {
+      if (typeof part === 'string') end = Math.min(end, firstInvalidation(part, this.validThrough) - 1);
+      else if (part.isOutdated) end = Math.min(end, part.validThrough);
+    }
+    this.isOutdated = end !== Infinity;
+    this.validThrough = this.isOutdated ? end : clock.now;
+    if (this.isOutdated) this.parts = [];
+  }
+
+  /** Adds a current set to the index. Where the other sets in there blur the count, it starts a new one. */
+  private index(): void {
+    let index = tagIndex()?.add(this);
+    const most = this.weight > MOST_TAGS ? MOST_TAGS : 2 * MOST_TAGS;
+    if (!index || index.tags.size > most || isRedundant(index)) {
+      index = newTagIndex().add(this);
+      // A series in which each value builds on the last would otherwise keep a link for every call ever made.
+      if (isRedundant(index, 0.75)) {
+        this.flatten();
+        index = newTagIndex().add(this);
+      }
+    }
+    this.weight = Math.min(this.weight, index.tags.size);
+  }
+
+  private flatten(): void {
+    this.parts = tagsIn(this);
+    this.weight = this.parts.length;
+  }
+}
+
+const setsOfLists = shared('sets of lists', new WeakMap<readonly string[], TagSet>());
+
+/** For a list that never changes. Runs that start at the same time share the set, which saves memory. */
+export function setOfList(tags: readonly string[], since: number): TagSet {
+  let set = setsOfLists.get(tags);
+  if (set?.since !== since) setsOfLists.set(tags, (set = new TagSet(tags, since)));
+  return set;
+}

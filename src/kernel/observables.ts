@@ -1,0 +1,274 @@
+// The callers of a run whose result is an rxjs Observable: one subscription to it is recorded and replayed.
+import { currentBypass, currentContext, currentFrame, within } from '../context/context';
+import type { Frame } from '../context/frame';
+import { hasPartitionChanged, partitionChanged } from '../context/partition';
+import { clock } from '../dependencies/clock';
+import { TagSet } from '../dependencies/tag-set';
+import { partitionIn } from '../keys/pattern';
+import type { Entry, Lifetime } from '../storage/entry';
+import { onAbort } from '../support/abort';
+import { captureContext, type InContext } from '../support/async-hooks';
+import { NativePromise } from '../support/promise';
+import {
+  baseClassOf,
+  type Observable,
+  recordings,
+  type Subscriber,
+  type Subscription,
+  withInputsOf,
+} from '../support/result-kinds';
+import { later, type Timer } from '../support/timer';
+import { ignore } from '../support/values';
+import { copyFor } from './results';
+import {
+  abandon,
+  dismiss,
+  enlist,
+  fail,
+  guardAgainstCycle,
+  holdsPartition,
+  passOn,
+  wasOutdatedAt,
+} from './run';
+import type { Again, Call, Caller, Member, Outcome, Run, Steps } from './steps';
+
+/** Past this many values a source counts as endless: it is no longer recorded, joined or kept. */
+const MOST_REPLAYED = 10_000;
+/** A run that nobody subscribes to would otherwise stay for ever. */
+const WAIT_FOR_SUBSCRIBER_MS = 1000;
+
+/** What hits return. It is made apart from the run, so that it holds on to neither that nor its arguments. */
+export function replayOf({ Observable }: Member, { copy }: Steps, values: unknown[]): Observable {
+  const replay = new Observable!((subscriber) => {
+    for (const value of values) if (!subscriber.closed) subscriber.next(copy ? copy(value) : value);
+    subscriber.complete();
+  });
+  recordings.set(replay, values);
+  return replay;
+}
+
+/** A synchronous run has its frame on the stack alone, so memokit's own context is entered apart from the others. */
+function subscribersContext(): InContext {
+  const [inAsyncContext, context] = [captureContext(), currentContext()];
+  return (action, ifRefused) => inAsyncContext(() => within(context, action), ifRefused);
+}
+
+/** When a joiner called, by the logical clock, and its way to call anew. */
+interface Joined {
+  readonly at: number;
+  again(alone: boolean): Observable;
+}
+
+/** A subscriber, with the context that its callbacks must run in. They would otherwise run in the source's. */
+class Listener implements Caller {
+  isWaiting = true;
+  order = 0;
+  readonly count = 1;
+  onLeave: (() => void) | undefined = undefined;
+  readonly inContext = subscribersContext();
+  readonly takesStandIn: boolean;
+  readonly outer: Frame | undefined;
+
+  /** `callersFrame` is of the run that made the call, which may be another than the one that subscribes. */
+  constructor(
+    private readonly run: Run,
+    readonly subscriber: Subscriber,
+    private readonly callersFrame: Frame | undefined,
+    readonly joined: Joined | undefined,
+  ) {
+    this.outer = currentFrame() ?? callersFrame;
+    this.takesStandIn = joined !== undefined || run.call.purpose === 'call';
+  }
+
+  receive({ value, isThrown, standIn }: Outcome): void {
+    const { subscriber } = this;
+    if (standIn && this.takesStandIn)
+      this.tell(() => (standIn.result as Observable).subscribe(subscriber), standIn);
+    else this.tell(() => (isThrown ? subscriber.error(value) : subscriber.complete()));
+  }
+
+  tell(action: () => void, standIn?: Entry): void {
+    for (const frame of [this.outer, this.callersFrame]) passOn(this.run, frame, standIn);
+    this.inContext(action);
+  }
+}
+
+class Recording {
+  /** Undefined once a newcomer cannot be given the whole sequence, and so subscribes for itself. */
+  private values: unknown[] | undefined = [];
+  /** What the values were built from, once the source has completed. */
+  private final: Pick<Lifetime, 'tags' | 'others'> | undefined = undefined;
+  /** The first value that stands for a failure. */
+  private failure: Outcome | undefined = undefined;
+  private upstream: Subscription | undefined = undefined;
+  private readonly unsubscribed: Timer;
+
+  constructor(
+    private readonly run: Run,
+    private readonly source: Observable,
+  ) {
+    run.call.member.Observable = baseClassOf(source);
+    this.unsubscribed = later(() => run.giveUpSlot(), WAIT_FOR_SUBSCRIBER_MS);
+    run.onEnd(() => this.final ?? this.disconnect());
+  }
+
+  hasEmitted(): boolean {
+    return this.values?.length !== 0;
+  }
+
+  join(call: Call, again?: Again): Observable {
+    const { run, source } = this;
+    const callersFrame = currentFrame();
+    const joined = again && { at: clock.now, again: (alone: boolean) => again(call, alone) as Observable };
+    // The caller's run may hand the Observable on without subscribing to it.
+    callersFrame?.takeOn(run.frame.tags());
+    const shared = new call.member.Observable!((subscriber) => {
+      if (call.signals && call.purpose !== 'background') {
+        const inContext = subscribersContext();
+        subscriber.add(onAbort(call.signals, (reason) => inContext(() => subscriber.error(reason))));
+      }
+      if (subscriber.closed) return undefined;
+      if (!this.values || (run.hasEnded && !this.final)) return source.subscribe(subscriber);
+      if (run.storage && this.subscribesApart(call)) {
+        // The tags of these values go unseen.
+        for (const frame of [currentFrame(), callersFrame]) frame?.takeOn(TagSet.unknown(clock.now));
+        return source.subscribe(subscriber);
+      }
+      // The run has completed, and it took on a tag that was invalidated before this call.
+      if (joined && call.member.refusesOutdated && this.final?.tags?.wasOutdatedAt(joined.at))
+        return joined.again(false).subscribe(subscriber);
+      for (const frame of [currentFrame(), callersFrame]) frame?.takeOn(this.final?.tags, this.final?.others);
+      return this.listen(new Listener(run, subscriber, callersFrame, joined));
+    });
+    return withInputsOf(source, shared);
+  }
+
+  /** The work happens on subscription, which can be in a transaction, a write, a partition or a request apart from the run. */
+  private subscribesApart(call: Call): boolean {
+    const isOutOfReach = this.listeners()[0]?.inContext(
+      () => false,
+      () => true,
+    );
+    return call.member.stepsHere() !== call.member.steps || hasPartitionChanged(call) || !!isOutOfReach;
+  }
+
+  private listeners(): Listener[] {
+    return this.run.callers.filter(({ isWaiting }) => isWaiting) as Listener[];
+  }
+
+  private listen(listener: Listener): undefined {
+    const { run } = this;
+    const { subscriber, joined } = listener;
+    listener.outer?.takeOn(run.frame.tags());
+    for (let i = 0; i < (this.values?.length ?? 0); i++) subscriber.next(copyFor(run.call, this.values![i]));
+    if (this.final) return void subscriber.complete();
+    enlist(run, listener);
+    if (joined && listener.outer)
+      listener.onLeave = guardAgainstCycle(run, listener, () =>
+        this.redirect(listener, () => joined.again(true)),
+      );
+    subscriber.add(() => this.leave(listener));
+    if (this.upstream) run.onWait?.();
+    else this.connect(listener);
+  }
+
+  /** Judged a microtask later, since firstValueFrom leaves between the last value and completion. */
+  private leave(listener: Listener): void {
+    if (dismiss(this.run, listener)) void NativePromise.resolve().then(() => this.abandonIfAlone());
+  }
+
+  /** Lets a listener go on with another Observable. */
+  private redirect(listener: Listener, other: () => Observable): void {
+    const { subscriber, inContext } = listener;
+    this.leave(listener);
+    inContext(() => {
+      try {
+        other().subscribe(subscriber);
+      } catch (error) {
+        subscriber.error(error);
+      }
+    });
+  }
+
+  /** Sends away those who must not have what the source, which runs in the context of `first`, is about to give. */
+  private sendOffUnsuited(first: Listener): void {
+    const { run, source } = this;
+    const isUntouched = !this.hasEmitted();
+    if (partitionIn(run.key) !== undefined && !first.inContext(() => holdsPartition(run))) {
+      this.stopRecording();
+      for (const listener of this.listeners().filter((each) => each !== first)) {
+        listener.tell(ignore);
+        this.redirect(listener, () => {
+          // Starting afresh would repeat the values that it has had.
+          if (!isUntouched) throw partitionChanged(run.call);
+          return source;
+        });
+      }
+    }
+    for (const listener of isUntouched ? this.listeners() : []) {
+      const { joined } = listener;
+      if (joined && wasOutdatedAt(run, joined.at)) this.redirect(listener, () => joined.again(false));
+    }
+  }
+
+  private connect(first: Listener): void {
+    const { run, source } = this;
+    clearTimeout(this.unsubscribed);
+    run.steps.started(run);
+    // The outer Observable yields the subscription before a synchronous source begins to emit.
+    const outer = new run.call.member.Observable!((inner) => source.subscribe((this.upstream = inner)));
+    within({ frame: run.frame, bypass: currentBypass() }, () =>
+      outer.subscribe({
+        next: (value) => (this.sendOffUnsuited(first), this.record(value)),
+        error: (error) => (this.sendOffUnsuited(first), fail(run, error)),
+        complete: () => (this.sendOffUnsuited(first), this.complete()),
+      }),
+    );
+  }
+
+  private record(value: unknown): void {
+    const { run, values } = this;
+    const { call, steps } = run;
+    if (values) {
+      if (!steps.learn(run, value)) this.failure ??= { value, failed: true };
+      if (values.push(steps.copy ? steps.copy(value, call, true) : value) > MOST_REPLAYED)
+        this.stopRecording();
+    }
+    for (const listener of this.listeners())
+      listener.tell(() => listener.subscriber.next(copyFor(call, value)));
+    // A source that is endless and synchronous never lets a microtask come.
+    if (!this.values) this.abandonIfAlone();
+  }
+
+  private complete(): void {
+    const { run, values = [] } = this;
+    const { call, steps, frame } = run;
+    const value = values.at(-1);
+    const mayKeep = run.storage && call.member.memoizes && !this.failure;
+    const lifetime = mayKeep ? steps.lifetime(value, call.self, call.args, frame) : undefined;
+    this.final = { tags: frame.tags(), others: frame.others() };
+    steps.settle(run, this.failure ?? { value, lifetime, replay: replayOf(call.member, steps, values) });
+  }
+
+  private stopRecording(): void {
+    this.values = undefined;
+    this.run.giveUpSlot();
+  }
+
+  private disconnect(): void {
+    this.values = undefined;
+    this.upstream?.unsubscribe();
+  }
+
+  private abandonIfAlone(): void {
+    const { run } = this;
+    if (run.waiting === 0 && !(this.values && run.isUnattended)) abandon(run);
+  }
+}
+
+/** Files the run, and returns what its first caller gets. */
+export function shareObservable(run: Run, source: Observable): Observable {
+  const recording = (run.sharing = new Recording(run, source));
+  run.file('observable');
+  return recording.join(run.call);
+}

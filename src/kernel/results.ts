@@ -1,0 +1,98 @@
+// What one caller gets of a value that others get too.
+import { currentFrame } from '../context/context';
+import type { Frame } from '../context/frame';
+import type { Dependency } from '../dependencies/dependency';
+import type { Meter } from '../observe/meter';
+import type { Entry } from '../storage/entry';
+import { withoutContext } from '../support/async-hooks';
+import { NativePromise } from '../support/promise';
+import { resultKind } from '../support/result-kinds';
+import { shared } from '../support/shared';
+import { isUsedUp, type ReadOnce } from '../values/read-once';
+import type { Call, Member } from './steps';
+
+/** In place of an entry's result. The first hit makes the promise, so an entry that is never read has none. */
+export const PROMISED = shared('promised', {});
+
+export function resultOf(entry: Entry): unknown {
+  // The promise is a new one, since its context is erased.
+  if (entry.result === PROMISED)
+    entry.result = withoutContext(new NativePromise((resolve) => resolve(entry.value)));
+  return entry.result;
+}
+
+/** Gives an outer run what an entry was built from. */
+export function passOnEntry({ lifetime }: Entry, outer?: Frame): void {
+  if (lifetime !== undefined && (lifetime.tags ?? lifetime.others) !== undefined)
+    (outer ?? currentFrame())?.takeOn(lifetime.tags, lifetime.others);
+}
+
+/** What a call returns for an entry. */
+export function handOut(call: Call, entry: Entry): unknown {
+  const { result, value } = entry;
+  const readOnce = readOnceOf(entry);
+  passOnEntry(entry);
+  if (readOnce === 'stream') noteSharedStream(call.member);
+  if (!call.steps.copy && readOnce !== 'response') return resultOf(entry);
+  if (Object.is(result, value)) return copyFor(call, value, readOnce);
+  // An Observable that replays makes its own copies.
+  return resultKind(result) === 'observable' ? result : NativePromise.resolve(copyFor(call, value, readOnce));
+}
+
+/** If copying fails the caller gets the original, so the cache must let go of it. */
+export function copyFor(call: Call, value: unknown, readOnce?: ReadOnce): unknown {
+  if (call.steps.copy) return call.steps.copy(value, call);
+  try {
+    return readOnce === 'response' ? (value as { clone(): unknown }).clone() : value;
+  } catch (error) {
+    call.storage?.delete(call.key);
+    call.member.meter.reportThrown('`clone`', error);
+    return value;
+  }
+}
+
+/** A value that can be read only once goes when it has been used up. */
+export class UntilUsedUp implements Dependency {
+  constructor(
+    private readonly value: unknown,
+    readonly readOnce: ReadOnce,
+  ) {}
+
+  isCurrent(): boolean {
+    return !isUsedUp(this.value);
+  }
+
+  /** Having this keeps hits off the shortcut, which would hand all of them the one original. */
+  holds(): boolean {
+    return true;
+  }
+}
+
+export function readOnceOf({ lifetime }: Entry): ReadOnce | undefined {
+  return (lifetime?.others?.[0] as Partial<UntilUsedUp> | undefined)?.readOnce;
+}
+
+export function isForOneReader(readOnce: ReadOnce | undefined): readOnce is 'iterator' | 'file' {
+  return readOnce === 'iterator' || readOnce === 'file';
+}
+
+export function reportOneReader(meter: Meter, readOnce: 'iterator' | 'file'): void {
+  const [what, fix] =
+    readOnce === 'iterator'
+      ? ['an iterator', 'Return an array: [...map.keys()].']
+      : ['a StreamableFile', 'Cache a Buffer in a service, and make the file from that in the handler.'];
+  meter.reportOnce(
+    'MEMOKIT_READ_ONCE',
+    `it returned ${what}, which can be read only once, so that was neither shared nor kept. ${fix}`,
+  );
+}
+
+/** To be called when a second caller gets a stream. A getter is taken to mean one stream for all. */
+export function noteSharedStream({ isGetter, meter }: Member): void {
+  if (isGetter) return;
+  meter.reportOnce(
+    'MEMOKIT_READ_ONCE',
+    'it handed one generator or stream to a second caller, so each may get only a part. Return an array or a ' +
+      'Buffer, or add `clone: (stream) => stream` if they are meant to share it.',
+  );
+}

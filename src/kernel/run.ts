@@ -1,0 +1,218 @@
+// How a run ends: its value is judged, kept if nothing has invalidated it, and given to the callers on its list.
+import { watchForCycle } from '../context/cycles';
+import type { Frame, Wait } from '../context/frame';
+import { hasPartitionChanged } from '../context/partition';
+import { MOST_TAGS } from '../dependencies/tag-set';
+import { partitionIn } from '../keys/pattern';
+import { type Entry, Lifetime } from '../storage/entry';
+import type { Storage } from '../storage/storage';
+import { roughTime } from '../support/time';
+import { readOnceKind } from '../values/read-once';
+import {
+  isForOneReader,
+  noteSharedStream,
+  passOnEntry,
+  PROMISED,
+  reportOneReader,
+  UntilUsedUp,
+} from './results';
+import type { Caller, Outcome, Recipient, Run } from './steps';
+
+export function thrown(error: unknown): Outcome {
+  return { value: error, failed: true, isThrown: true };
+}
+
+/** Looks at what the method gave. To be called in the context that the method ran in. */
+export function judge(run: Run, value: unknown): Outcome {
+  const { call, steps } = run;
+  const mayKeep = call.storage !== undefined && call.member.memoizes;
+  holdsPartition(run);
+  if (mayKeep || (call.storage && run.kind !== 'value')) run.readOnce = readOnceKind(value);
+  if (!steps.learn(run, value)) return { value, failed: true };
+  if (!mayKeep) return { value };
+  const lifetime = steps.lifetime(value, call.self, call.args, run.frame);
+  return { value: steps.copy ? steps.copy(value, call, true) : value, lifetime };
+}
+
+export function succeed(run: Run, value: unknown): void {
+  if (!run.hasEnded) run.steps.settle(run, judge(run, value));
+}
+
+export function fail(run: Run, error: unknown): void {
+  if (!run.hasEnded) run.steps.settle(run, thrown(error));
+}
+
+/** For a failure in the method's own context. An error can be one tenant's as much as a value can. */
+export function failInContext(run: Run, error: unknown): void {
+  holdsPartition(run);
+  fail(run, error);
+}
+
+/** Settles a run with what a loader has found. */
+export class Settler implements Recipient {
+  constructor(private readonly run: Run) {}
+
+  succeed(value: unknown): void {
+    succeed(this.run, value);
+  }
+
+  fail(error: unknown): void {
+    fail(this.run, error);
+  }
+}
+
+/** The innermost `settle`. The cache is updated before any caller hears, so a retry from a `catch` starts afresh. */
+export function settle(run: Run, outcome: Outcome): Outcome {
+  if (run.hasEnded) return outcome;
+  const storage = run.giveUpSlot();
+  run.hasEnded = true;
+  if (storage && !outcome.failed) keep(run, storage, outcome);
+  if (!outcome.isRepeat) run.call.member.meter.runEnded(run.timedFrom, !!outcome.failed);
+  if (run.readOnce === 'stream' && run.waiting > 1) noteSharedStream(run.call.member);
+  for (const caller of run.callers) if (dismiss(run, caller)) caller.receive(outcome);
+  close(run);
+  return outcome;
+}
+
+function keep(run: Run, storage: Storage, outcome: Outcome): void {
+  const { call, frame, key, kind, readOnce } = run;
+  const { member } = call;
+  const { value } = outcome;
+  let { lifetime } = outcome;
+  if (isPrivate(run)) return reportUnshared(run);
+  // A deduplicated run that it joined may have read its data before this member was cleared.
+  if (!member.memoizes || frame.since < Math.min(run.since, member.deletedAt) || !isKeepable(run)) return;
+  if (outcome.isUnkept || lifetime?.isEmpty()) return storage.discard(key, 'replaced');
+  if (kind === 'observable') frame.becomeAsynchronous();
+  const [tags, fence] = [frame.tags(), run.loader?.fence];
+  let others = frame.others();
+  if (fence) others = [fence, ...(others ?? [])];
+  if (readOnce) others = [new UntilUsedUp(value, readOnce), ...(others ?? [])];
+  if (tags ?? others) {
+    lifetime ??= new Lifetime(roughTime(), Infinity);
+    lifetime.tags = tags;
+    lifetime.others = others;
+  }
+  // Whoever has a recipient takes values, and needs no promise on a hit either.
+  const result = kind === 'promise' && !call.recipient ? PROMISED : (outcome.replay ?? value);
+  storage.store(key, value, result, lifetime);
+}
+
+/** Whether nothing that the run is built from has changed, and its value can be invalidated when something does. */
+export function isKeepable(run: Run): boolean {
+  if (!run.isCurrent()) return false;
+  if ((run.frame.tags()?.weight ?? 0) <= MOST_TAGS) return true;
+  run.call.member.meter.reportOnce(
+    'MEMOKIT_TOO_MANY_TAGS',
+    'a run took on over 100,000 tags, so its result was returned but not kept. Give the members that it calls ' +
+      'coarser tags, or give this one `follow: false` and a `ttl`.',
+  );
+  return false;
+}
+
+/** To be asked in the context that the method runs in: whether that still has the partition of the key. */
+export function holdsPartition(run: Run): boolean {
+  if (!run.hasLostPartition && hasPartitionChanged(run.call)) {
+    run.hasLostPartition = true;
+    // Nothing that is built on the result may be kept either.
+    run.frame.addTags(undefined);
+  }
+  return !run.hasLostPartition;
+}
+
+function crossesPartitions({ frame, key }: Run): boolean {
+  return frame.sawPartition && partitionIn(key) === undefined;
+}
+
+/** Whether only its first caller may have the result. This one test is for keeping it, storing it and joiners. */
+export function isPrivate(run: Run): boolean {
+  return (
+    isForOneReader(run.readOnce) ||
+    crossesPartitions(run) ||
+    run.hasLostPartition ||
+    run.call.avoids?.(run.frame.tags()) === true
+  );
+}
+
+/** A change of partition has been reported where it was found, and a write is no fault. */
+function reportUnshared(run: Run): void {
+  const { meter } = run.call.member;
+  if (isForOneReader(run.readOnce)) reportOneReader(meter, run.readOnce);
+  else if (crossesPartitions(run)) {
+    meter.reportOnce(
+      'MEMOKIT_PARTITION',
+      'it has `partition: false` but called a partitioned member, so its result was neither shared nor kept. ' +
+        'Remove `partition: false`, or add it to the members that this one calls.',
+    );
+  }
+}
+
+/** Gives an outer run what a run has been built from so far, and what a stand-in for it was. */
+export function passOn({ frame, call }: Run, outer: Frame | undefined, standIn?: Entry): void {
+  if (!outer) return;
+  frame.passTo(outer);
+  if (!call.member.memoizes) outer.backdate(frame.since);
+  if (standIn) passOnEntry(standIn, outer);
+}
+
+/** Whether a caller who joined at `time` must not have the outcome, because of a tag that the run learned later. */
+export function wasOutdatedAt({ call, frame }: Run, time: number): boolean {
+  return call.member.refusesOutdated && frame.tags()?.wasOutdatedAt(time) === true;
+}
+
+export function enlist(run: Run, caller: Caller): void {
+  const { outer } = caller;
+  if (run.callers.length === 0) run.callers = [caller];
+  else run.callers.push(caller);
+  run.waiting += caller.count;
+  if (!outer) return;
+  outer.learnsLater = true;
+  // In case the outer run ends first. The rest is passed on with the outcome.
+  outer.takeOn(run.frame.tags());
+}
+
+/** Takes a caller off the list, and returns whether it was still waiting. */
+export function dismiss(run: Run, caller: Caller): boolean {
+  if (!caller.isWaiting) return false;
+  caller.isWaiting = false;
+  caller.onLeave?.();
+  run.waiting -= caller.count;
+  // A run that never settles must not keep all the callers who have stopped waiting for it.
+  if (!run.hasEnded && run.callers.length > 2 * run.waiting + 2)
+    run.callers = run.callers.filter((each) => each.isWaiting);
+  return true;
+}
+
+/** For a joiner inside another run. Calls `breakOut` if `run` waits for this very caller, and that does not resolve itself. */
+export function guardAgainstCycle(
+  run: Run,
+  caller: Wait & { order: number },
+  breakOut: () => void,
+): () => void {
+  const { meter, memoizes } = run.call.member;
+  return watchForCycle(caller, run.frame, () => {
+    const effect = memoizes
+      ? 'It now runs on its own'
+      : 'A deduplicated method never runs twice, so it goes on waiting';
+    meter.report(
+      'MEMOKIT_CYCLE',
+      `a call joined a run that is waiting for it. ${effect}. Retry or recurse through an undecorated method.`,
+    );
+    if (memoizes) breakOut();
+  });
+}
+
+/** Ends a run that every caller has left. */
+export function abandon(run: Run, reason?: unknown): void {
+  if (run.hasEnded) return;
+  run.giveUpSlot();
+  run.hasEnded = true;
+  close(run);
+  run.controller?.abort(reason);
+}
+
+function close(run: Run): void {
+  if (run.cleanups) for (const cleanup of run.cleanups) cleanup();
+  // The one caller of a synchronous run has yet to read the frame.
+  if (run.sharing) run.frame.close();
+}

@@ -1,0 +1,143 @@
+// `deps`: what a value depends on in its instance. No invalidation announces a change, so each use reads them anew.
+import { currentFrame } from '../context/context';
+import { clock } from '../dependencies/clock';
+import type { Dependency, DependencyKind } from '../dependencies/dependency';
+import { TagSet } from '../dependencies/tag-set';
+import { firstDifference } from '../keys/key';
+import type { Definition, Layer } from '../member/definition';
+import type { Cache } from '../storage/cache';
+import { slotKey } from '../storage/slots';
+import { badReturn } from '../support/errors';
+import { InstanceMap } from '../support/instance-map';
+import type { Method } from '../support/values';
+
+/** Up to this many readings are always merged into one list. */
+const FEW = 32;
+
+/** What one member's `deps` returned for one instance. */
+class Reading implements Dependency {
+  readonly size = 1;
+
+  /** All readings of one member and instance have the same `first`. */
+  constructor(
+    private readonly deps: Method,
+    private readonly self: unknown,
+    readonly items: readonly unknown[] | undefined,
+    readonly first?: Reading,
+  ) {}
+
+  get kind(): DependencyKind {
+    return READINGS;
+  }
+
+  isCurrent(): boolean {
+    return true;
+  }
+
+  holds(): boolean {
+    return this.renewed() === this && this.items !== undefined;
+  }
+
+  /** Itself, if it is unchanged. */
+  renewed(): Reading {
+    let items: unknown;
+    try {
+      items = this.deps.call(this.self, this.self);
+    } catch {
+      // The inner member reports this when the outer runs again.
+    }
+    return this.changedTo(Array.isArray(items) ? items : undefined);
+  }
+
+  changedTo(items: unknown[] | undefined): Reading {
+    if (items && this.items && firstDifference(items, this.items) === undefined) return this;
+    return new Reading(this.deps, this.self, items?.slice(), this.first ?? this);
+  }
+}
+
+/** Several readings. A long list is shared and not copied, so a deep chain stays linear. */
+class Readings implements Dependency {
+  /** `size` counts shared readings more than once, and `counted` is the longest list without repeats among its parts. */
+  constructor(
+    readonly parts: readonly (Reading | Readings)[],
+    readonly size: number,
+    readonly counted: number,
+  ) {}
+
+  get kind(): DependencyKind {
+    return READINGS;
+  }
+
+  isCurrent(): boolean {
+    return true;
+  }
+
+  holds(): boolean {
+    return readingsIn(this.parts).every((reading) => reading.holds());
+  }
+}
+
+function readingsIn(parts: readonly (Reading | Readings)[]): Reading[] {
+  if (parts.every((part) => part instanceof Reading)) return parts as Reading[];
+  const all = new Set(parts);
+  for (const each of all) if (each instanceof Readings) for (const part of each.parts) all.add(part);
+  return [...all].filter((each) => each instanceof Reading);
+}
+
+/**
+ * Only a synchronous run itself can have changed what it read, as when it fills an object step by step.
+ * That is no reason to run it again, so its value depends on the state that it left.
+ */
+function asLeft(readings: Reading[]): Reading[] {
+  return [...new Map(readings.map((each) => [each.first ?? each, each])).values()].map((each) =>
+    each.renewed(),
+  );
+}
+
+const READINGS: DependencyKind = {
+  isSynchronous: true,
+  merge(collected) {
+    const all = collected as (Reading | Readings)[];
+    const long = all.filter(({ size }) => size > FEW) as Readings[];
+    const counted = long.reduce((most, each) => Math.max(most, each.counted), 0);
+    const size = all.reduce((sum, each) => sum + each.size, 0);
+    const shared = size > 2 * counted ? [] : long;
+    const parts = [
+      ...shared,
+      ...asLeft(readingsIn(all.filter((each) => !shared.includes(each as Readings)))),
+    ];
+    if (parts.length === 1) return parts[0];
+    return shared.length
+      ? new Readings(parts, size, counted)
+      : new Readings(parts, parts.length, parts.length);
+  },
+};
+
+/** What each member's `deps` last returned for each instance. This outlasts a new composition of the member. */
+const readingsOf = new WeakMap<Definition, InstanceMap<Reading>>();
+
+export const withDeps: Layer = (next, member) => {
+  const { deps } = member.options;
+  if (!deps) return undefined;
+  const readings = readingsOf.get(member) ?? new InstanceMap();
+  readingsOf.set(member, readings);
+  return {
+    storage(owner, self) {
+      const storage = next.storage(owner, self);
+      let reading: Reading | undefined;
+      try {
+        const items = deps.call(self, self);
+        if (!Array.isArray(items)) throw badReturn('deps', 'an array', items);
+        const last = readings.get(owner);
+        reading = last ? last.changedTo(items) : new Reading(deps, self, items.slice());
+        if (reading !== last) readings.add(owner, reading);
+        if (last && reading !== last)
+          void (member.slots ? storage!.delete(slotKey(owner)) : (storage as Cache).clear());
+        return storage;
+      } finally {
+        // Without a reading the calling run could never tell that it is outdated, so it is not kept.
+        currentFrame()?.takeOn(reading ? undefined : TagSet.unknown(clock.now), reading && [reading]);
+      }
+    },
+  };
+};

@@ -1,0 +1,176 @@
+// What callers get when the backend is slow or fails: `staleWhileRevalidate`, `staleIfError`, `softTimeout`,
+// `retryAfter` and `isTransient`. They are one layer, since each depends on what the others decided.
+import { completeInBackground, finish, serve } from '../kernel/kernel';
+import { passOnEntry } from '../kernel/results';
+import { dismiss, isPrivate } from '../kernel/run';
+import { type Call, type Caller, type Outcome, type Recipient, Run } from '../kernel/steps';
+import type { Definition, Layer } from '../member/definition';
+import { type Entry, Lifetime } from '../storage/entry';
+import { isTimeout } from '../support/errors';
+import { later } from '../support/timer';
+
+/** The ids of a batch that failed as a whole. Which of them was at fault is not known. */
+export interface JointFailure {
+  readonly ids: number;
+}
+
+/** A batch lists a run here while a failure would be no fault of that run's own. */
+export const jointFailures = new WeakMap<Run, JointFailure>();
+
+/** `retryAfter` keeps failures as entries beside the values. Such an entry's result is this. */
+export interface Failure extends Outcome {
+  readonly joint: JointFailure | undefined;
+}
+
+/** The caller of `refresh` asked for a run, whatever has failed. */
+export function lastFailure({ storage, key, purpose }: Call): Entry | undefined {
+  return purpose === 'refresh' ? undefined : storage?.companion?.find(key, 0);
+}
+
+/** A failure that is known to be this key's own, and so keeps its calls from starting a run. */
+function ownFailure(call: Call): Entry | undefined {
+  const entry = lastFailure(call);
+  return entry && !(entry.result as Failure).joint ? entry : undefined;
+}
+
+/** Makes the run depend on what the failure did, and gives that failure to `recipient` as the method would. */
+export function repeatFailure(run: Run, entry: Entry, recipient: Recipient): unknown {
+  const { value, isThrown, joint } = entry.result as Failure;
+  passOnEntry(entry, run.frame);
+  if (joint) jointFailures.set(run, joint);
+  return isThrown ? recipient.fail(value) : recipient.succeed(value);
+}
+
+/** A member that returns no promise has no loader, so its run ends as if the method had failed again. */
+function repeatInPlace(run: Run, entry: Entry): unknown {
+  const { kind, Observable } = run.call.member;
+  if (kind !== 'observable') {
+    return repeatFailure(run, entry, {
+      succeed: (result) => finish({ run, kind: 'value', result }),
+      fail: (result) => finish({ run, kind: 'thrown', result }),
+    });
+  }
+  passOnEntry(entry, run.frame);
+  const result = new Observable!((subscriber) => {
+    repeatFailure(run, entry, {
+      succeed: (value) => (subscriber.next(value), subscriber.complete()),
+      fail: (error) => subscriber.error(error),
+    });
+  });
+  return finish({ run, kind, result });
+}
+
+function remember(run: Run, outcome: Outcome, retryAfter: number): void {
+  const now = Date.now();
+  const lifetime = new Lifetime(now, now + retryAfter);
+  const fence = run.loader?.fence;
+  lifetime.tags = run.frame.tags();
+  // Only the claim on the key counts. Whether the store can be heard has no bearing on a failing backend.
+  lifetime.others = fence?.tags && [{ isCurrent: () => fence.isCurrent(), tags: fence.tags }];
+  const failure: Failure = { ...outcome, joint: jointFailures.get(run) };
+  if (lifetime.isCurrent())
+    run.call.storage!.openCompanion().store(run.key, outcome.value, failure, lifetime);
+}
+
+/** Whether a stale value may hide the failure. memokit's own timeout always is transient. */
+function isTransient({ options, meter }: Definition, error: unknown): boolean {
+  try {
+    return !options.isTransient || isTimeout(error) || !!options.isTransient(error);
+  } catch (thrown) {
+    meter.reportThrown('`isTransient`', thrown);
+    return false;
+  }
+}
+
+/** The calls that a stale value could still go to. An Observable that has emitted can take none. */
+function takersOf(run: Run): Caller[] {
+  return run.sharing?.hasEmitted?.() ? [] : run.callers.filter((each) => each.isWaiting && each.takesStandIn);
+}
+
+/** It is looked up when it is needed and not when the run begins, since an invalidation may come between. */
+function standInFor(run: Run, grace: number): Entry | undefined {
+  const { call, loader, sharing } = run;
+  const calls = sharing
+    ? takersOf(run).reduce((sum, { count }) => sum + count, 0)
+    : Number(call.purpose === 'call');
+  const standIn = grace && calls ? (call.find(grace) ?? loader?.standIn?.()) : undefined;
+  if (!standIn || call.avoids?.(standIn.lifetime?.tags)) return undefined;
+  call.member.meter.count('stale', calls);
+  return standIn;
+}
+
+/** Sends the callers away with a stale value, if there is one, and lets the run go on. */
+function offerStale(run: Run, grace: number): void {
+  const standIn = standInFor(run, grace);
+  if (!standIn) return;
+  run.isUnattended = true;
+  for (const caller of takersOf(run)) if (dismiss(run, caller)) caller.receive({ value: undefined, standIn });
+}
+
+export const failingSoftly: Layer = (next, member) => {
+  const { options, meter } = member;
+  const { staleWhileRevalidate, staleIfError, softTimeout, retryAfter } = options;
+  if (!staleWhileRevalidate && !staleIfError && !retryAfter && !options.isTransient) return undefined;
+
+  /** Decides who gets a stale value, and what becomes of the entry that the run was to replace. */
+  function recover(run: Run, outcome: Outcome): Outcome {
+    const { call, loader } = run;
+    const { value } = outcome;
+    const hadSlot = run.giveUpSlot() ?? loader?.fence?.isCurrent();
+    const earlier = lastFailure(call)?.result as Failure | undefined;
+    const isRepeat = !!earlier && Object.is(earlier.value, value) && earlier.joint === jointFailures.get(run);
+    const mayHide = isRepeat || isTransient(member, value);
+    const standIn = mayHide ? standInFor(run, staleIfError) : undefined;
+    if (isRepeat || !hadSlot || isPrivate(run)) return { ...outcome, standIn, isRepeat };
+    if (!mayHide) {
+      call.storage!.discard(run.key, 'invalidated');
+      loader?.discard?.();
+    } else if (retryAfter) {
+      run.frame.takeOn((standIn ?? call.storage!.find(run.key, Infinity))?.lifetime?.tags);
+      remember(run, outcome, retryAfter);
+    }
+    return { ...outcome, standIn };
+  }
+
+  return {
+    miss(call, run) {
+      const stale =
+        staleWhileRevalidate && member.kind !== 'value' ? call.find(staleWhileRevalidate) : undefined;
+      if (stale) {
+        const result = serve(call, stale);
+        if (!ownFailure(call)) completeInBackground(next.miss(call.with({ purpose: 'background' }), run));
+        meter.count('stale');
+        return result;
+      }
+      const found = next.miss(call, run);
+      const failure = found instanceof Run && ownFailure(call);
+      return failure ? repeatInPlace(found, failure) : found;
+    },
+    begin(run) {
+      const failure = member.kind === 'promise' && ownFailure(run.call);
+      return failure ? { load: (_, recipient) => repeatFailure(run, failure, recipient) } : next.begin(run);
+    },
+    started(run) {
+      if (softTimeout !== Infinity) {
+        const timer = later(() => offerStale(run, staleIfError), softTimeout);
+        run.onEnd(() => clearTimeout(timer));
+        run.onWait = () => run.age(Date.now()) >= softTimeout && offerStale(run, staleIfError);
+      }
+      next.started(run);
+    },
+    lifetime(...args) {
+      const lifetime = next.lifetime(...args);
+      if (lifetime) lifetime.staleFor = Math.max(staleWhileRevalidate, staleIfError);
+      return lifetime;
+    },
+    settle(run, given) {
+      if (!given.failed) return next.settle(run, given);
+      const outcome = next.settle(run, recover(run, given));
+      if (!outcome.isRepeat && (outcome.standIn ?? run.isUnattended)) {
+        const code = isTimeout(given.value) ? 'MEMOKIT_TIMEOUT' : 'MEMOKIT_REFRESH_FAILED';
+        meter.reportUncounted(code, 'a run failed, and a stale value stood in; see the cause.', given.value);
+      }
+      return outcome;
+    },
+  };
+};

@@ -1,0 +1,3 @@
+import type { Layer } from '../member/definition';
+
+export const returningFailures: Layer = () => undefined;

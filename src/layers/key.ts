@@ -1,0 +1,64 @@
+// `key`: what calls are compared by, in place of their arguments.
+import { isToken, type Key } from '../keys/key';
+import { withoutPartition } from '../keys/pattern';
+import { signalsIn, withoutSignals } from '../keys/signals';
+import { keyOf } from '../keys/tokenize';
+import type { Definition, Layer } from '../member/definition';
+import { checkPicked, checkText, pickedNothing } from '../values/slips';
+
+const PICKED_NOTHING =
+  '`key` read its arguments and gave undefined, which all such calls would share, so they are compared by all ' +
+  'their arguments instead. Check the names of the fields that it reads, and write `?? null` after one that may be missing.';
+
+function keyOfPicked(
+  member: Definition,
+  portable: boolean,
+  given: unknown,
+  self: unknown,
+  ...args: unknown[]
+): Key {
+  const key = member.options.key!;
+  const picked = checkPicked('key', given, key, self, args);
+  if (pickedNothing(key, picked, args)) {
+    member.meter.reportOnce('MEMOKIT_CALLBACK', PICKED_NOTHING, undefined, PICKED_NOTHING);
+    return keyOf([undefined, ...args], portable);
+  }
+  // A list such as [url, options] is made of arguments, so their signals are left out here too.
+  return keyOf([Array.isArray(picked) && signalsIn(picked) ? withoutSignals(picked) : picked], portable);
+}
+
+/** The key of a call, without any partition. */
+export function keyOfArguments(
+  member: Definition,
+  self: unknown,
+  args: unknown[],
+  portable = member.isPortable,
+): Key {
+  const { key } = member.options;
+  return key ? keyOfPicked(member, portable, key.apply(self, args), self, ...args) : keyOf(args, portable);
+}
+
+/** Whether a key is made of the arguments because `key` picked nothing. What it does pick never begins so. */
+export function standsInForKey({ options }: Definition, key: Key): boolean {
+  const own = withoutPartition(key);
+  return options.key !== undefined && Array.isArray(own) && own[0] === undefined;
+}
+
+export const keyed: Layer = (next, member) => {
+  const { key } = member.options;
+  return (
+    key && {
+      key(...args) {
+        const picked = key.apply(this, args);
+        return isToken(picked) && picked !== undefined
+          ? picked
+          : keyOfPicked(member, member.isPortable, picked, this, ...args);
+      },
+      // Each key misses once before it can hit, so hits need no check.
+      miss(call, run) {
+        if (!run) checkText(member.meter, 'its key', withoutPartition(call.key), call.args);
+        return next.miss(call, run);
+      },
+    }
+  );
+};

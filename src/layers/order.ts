@@ -1,0 +1,51 @@
+// The one list of layers, from the outermost to the innermost. Two layers have an order only if they wrap the same step.
+import { type Layer, type Layers, plugins } from '../member/definition';
+import { cloning, raw } from './clone';
+import { withDeps } from './deps';
+import { expiring } from './expiry';
+import { failingSoftly } from './failures';
+import { following } from './follow';
+import { returningFailures } from './is-failure';
+import { keyed } from './key';
+import { named } from './named';
+import { diagnosing } from './never-hits';
+import { outwaitingSlowRuns } from './slow-runs';
+import { tagged } from './tags';
+import { timingOut } from './timeout';
+
+const plugin =
+  (name: keyof typeof plugins.layers): Layer =>
+  (next, member) =>
+    plugins.layers[name]?.(next, member);
+
+export const LAYERS: Layers = {
+  optional: [
+    plugin('disabled'),
+    plugin('events'),
+    plugin('verify'),
+    // Outside `key`, which does not call the next step, and would so give one tenant another's value.
+    plugin('partition'),
+    keyed,
+    withDeps,
+    plugin('expiry'),
+    // Outside `expiring`, whose time it shortens.
+    following,
+    // Outside the store, which is asked with the run's tags, and outside `isFailure`, since a failure has no result tags.
+    tagged,
+    // Outside `isFailure`, since a failure is copied too.
+    cloning,
+    raw,
+    returningFailures,
+    named,
+    // Outside `retryAfter` and batches: another process may have the value of a key that has failed or is missing here.
+    plugin('store'),
+    // Outside `timeout`, which has to see the run that a stale hit would wait for, outside `expiring`, whose
+    // entries it keeps longer, and outside batches, which are to leave out an id that has just failed.
+    failingSoftly,
+    timingOut,
+    expiring,
+    (next, member) => member.batching?.(next, member),
+  ],
+  // They act only on arguments that are objects and on runs in progress, which no shortcut meets.
+  always: [diagnosing, outwaitingSlowRuns],
+};

@@ -1,0 +1,88 @@
+// A run that may never settle is reported. If its member would expire anyway, a call makes another attempt.
+import { complete, completeInBackground } from '../kernel/kernel';
+import { isPrivate, judge } from '../kernel/run';
+import type { Call, Outcome, Run, Steps } from '../kernel/steps';
+import type { Layer } from '../member/definition';
+import { timeInBurst } from '../support/time';
+
+const SLOW_RUN_MS = 30_000;
+
+/** Runs for one key, of which the later were started because the earlier seemed stuck. The first to succeed answers all. */
+class Attempts {
+  /** Oldest first, each with its failure if that waits for a newer attempt. */
+  private readonly pending = new Map<Run, Outcome | undefined>();
+
+  add(run: Run): void {
+    const next = run.steps;
+    attemptsOf.set(run, this);
+    this.pending.set(run, undefined);
+    run.onEnd(() => this.ended(run));
+    run.steps = {
+      ...next,
+      settle: (_, outcome) => {
+        if (!this.pending.has(run)) return next.settle(run, outcome);
+        if (outcome.failed && this.newest() !== run) return (this.pending.set(run, outcome), outcome);
+        if (!outcome.failed && !isPrivate(run)) this.shareWithOthers(run, outcome.value);
+        return next.settle(run, outcome);
+      },
+    };
+  }
+
+  private newest(): Run | undefined {
+    return [...this.pending.keys()].at(-1);
+  }
+
+  private shareWithOthers(winner: Run, value: unknown): void {
+    const others = [...this.pending.keys()].filter((run) => run !== winner);
+    this.pending.clear();
+    for (const run of others) {
+      // The value is as old as the attempt that found it.
+      run.frame.takeOver(winner.frame);
+      // With a second tier only what that has accepted may be kept, and the winner sees to it.
+      run.steps.settle(run, { ...judge(run, value), isUnkept: !!run.loader?.fence });
+    }
+  }
+
+  /** When the newest has ended without a value, the one before it takes its place again. */
+  private ended(run: Run): void {
+    const newest = this.pending.delete(run) && this.newest();
+    if (!newest) return;
+    const { storage, member } = newest.call;
+    const failure = this.pending.get(newest);
+    if (failure) newest.steps.settle(newest, failure);
+    else if (!storage!.runAt(newest.key) && member.deletedAt <= newest.since) storage!.addRun(newest);
+  }
+}
+
+const attemptsOf = new WeakMap<Run, Attempts>();
+const reported = new WeakSet<Run>();
+
+function attemptAgain(next: Steps, call: Call, stuck: Run): unknown {
+  call.isRetry = true;
+  const found = next.miss(call, undefined);
+  const result = call.purpose === 'background' ? completeInBackground(found) : complete(found);
+  const run = call.runInProgress();
+  if (run && run !== stuck && run.kind === 'promise' && stuck.kind === 'promise') {
+    if (!attemptsOf.has(stuck)) new Attempts().add(stuck);
+    attemptsOf.get(stuck)!.add(run);
+  }
+  return result;
+}
+
+export const outwaitingSlowRuns: Layer = (next, { given, options, meter }) => ({
+  miss(call, run) {
+    // An Observable that has emitted is alive, however old.
+    if (!run || run.age(timeInBurst()) < SLOW_RUN_MS || run.sharing!.hasEmitted?.())
+      return next.miss(call, run);
+    const triesAgain = given.ttl !== undefined && options.timeout === Infinity;
+    if (!reported.has(run)) {
+      reported.add(run);
+      const effect = triesAgain ? 'another attempt is started' : 'calls for its key go on waiting';
+      meter.report(
+        'MEMOKIT_SLOW_RUN',
+        `a run has not settled in 30 s, and ${effect}. A shorter \`timeout\` ends such runs.`,
+      );
+    }
+    return triesAgain ? attemptAgain(next, call, run) : next.miss(call, run);
+  },
+});

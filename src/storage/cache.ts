@@ -1,0 +1,254 @@
+import { afterOutermost, deleteOnStack, stack } from '../context/stack';
+import { keepChecking, Ledger } from '../dependencies/invalidate';
+import type { TagSet } from '../dependencies/tag-set';
+import { type Key, sameKey } from '../keys/key';
+import { KeyMap } from '../keys/key-map';
+import type { KeyPattern } from '../keys/pattern';
+import { Meter } from '../observe/meter';
+import { type Disposal, type Entry, type Lifetime, QueuedEntry } from './entry';
+import { Eviction } from './eviction';
+import type { MissNote, Pending, Storage } from './storage';
+import { SweepPlan } from './sweep-plan';
+
+export interface Limits {
+  readonly max: number;
+  /** Whether `max` waits for the outermost synchronous call, so that a recursion stays linear. */
+  readonly lenient: boolean;
+  readonly lru: boolean;
+  readonly meter: Meter;
+}
+
+/** Listeners have yet to hear of these. No user code runs while a cache changes, so one count serves all caches. */
+let unannouncedEvictions = 0;
+
+/** The entries and runs of one member for one owner. Extending KeyMap saves an object, and a step for each hit. */
+export class Cache extends KeyMap<QueuedEntry> implements Storage {
+  /** Runs are apart from entries, so eviction never meets one. */
+  runs: KeyMap<Pending> | undefined = undefined;
+  declare companion?: Cache;
+  private eviction = new Eviction();
+  /** Undefined while no entry has a lifetime. */
+  private sweeps: SweepPlan | undefined = undefined;
+
+  constructor(readonly limits: Limits) {
+    super();
+  }
+
+  /** The number of entries, including any that the next sweep will release. */
+  get size(): number {
+    return this.eviction.size;
+  }
+
+  openCompanion(): Cache {
+    return (this.companion ??= new Cache({
+      max: this.limits.max,
+      lenient: false,
+      lru: true,
+      meter: new Meter(''),
+    }));
+  }
+
+  find(key: Key, grace: number, note?: MissNote): Entry | undefined {
+    const entry = this.get(key);
+    if (this.sweeps === undefined) return entry;
+    const lifetime = entry?.lifetime;
+    const now = this.sweepIfDue();
+    if (lifetime && !lifetime.allowsUse(now, grace)) {
+      if (note) note.missReason = lifetime.whyUnusable(now);
+      return undefined;
+    }
+    // A sweep and a dependency can both call user code, which may have changed the cache.
+    return entry && this.get(key) === entry && entry.lifetime === lifetime ? entry : undefined;
+  }
+
+  /** Whether a shortcut may return the entry as it is. If not, `find` decides. */
+  isSimpleHit(entry: Entry): boolean {
+    const { sweeps } = this;
+    return sweeps === undefined || sweeps.areAllFresh() || this.isSimpleAfterAll(entry);
+  }
+
+  touch(entry: Entry): void {
+    this.eviction.touch(entry as QueuedEntry, this.limits.lru);
+  }
+
+  store(key: Key, value: unknown, result: unknown, lifetime: Lifetime | undefined): void {
+    const { max, lenient } = this.limits;
+    this.companion?.discard(key, 'replaced');
+    let entry = this.get(key);
+    if (entry) this.drop(entry, 'replaced');
+    else if (this.size >= max) {
+      // What has expired goes before anything that is still of use.
+      if (this.isSweepDue()) this.sweep(Date.now());
+      if (this.size >= max && !(lenient && stack.depth > 0)) entry = this.evict(max);
+      else if (this.size === max) afterOutermost(() => this.shrink());
+    }
+    if (entry) {
+      entry.value = value;
+      entry.result = result;
+      entry.start(lifetime);
+    } else entry = new QueuedEntry(value, result, lifetime);
+    entry.key = key;
+    this.add(entry);
+    if (this.isSweepDue()) this.sweep(Date.now());
+    this.afterChange();
+  }
+
+  discard(key: Key, reason: Disposal): void {
+    const entry = this.get(key);
+    if (entry) this.drop(entry, reason);
+    this.afterChange();
+  }
+
+  delete(key: Key): void {
+    this.companion?.delete(key);
+    deleteOnStack(this, (other) => sameKey(key, other));
+    const run = this.runAt(key);
+    if (run) this.removeRun(run);
+    this.discard(key, 'invalidated');
+  }
+
+  deleteMatching(pattern: KeyPattern): void {
+    this.companion?.deleteMatching(pattern);
+    deleteOnStack(this, (key) => pattern.matches(key));
+    for (const run of this.runs?.matching(pattern) ?? []) this.removeRun(run);
+    for (const entry of this.matching(pattern)) this.drop(entry, 'invalidated');
+    this.afterChange();
+  }
+
+  clear(): void {
+    this.companion?.clear();
+    deleteOnStack(this);
+    this.runs = undefined;
+    this.removeAll();
+    this.eviction = new Eviction();
+    this.sweeps?.restart();
+    this.sweeps?.ledger?.rewrite([]);
+  }
+
+  runAt(key: Key): Pending | undefined {
+    return this.runs?.get(key);
+  }
+
+  addRun(run: Pending): void {
+    const runs = (this.runs ??= new KeyMap());
+    const displaced = runs.get(run.key);
+    if (displaced) runs.remove(displaced);
+    runs.insert(run);
+    const tags = run.frame.tags();
+    if (tags) this.keepChecking(tags);
+  }
+
+  removeRun(run: Pending): boolean {
+    const isFiled = this.runAt(run.key) === run;
+    if (isFiled) this.runs!.remove(run);
+    return isFiled;
+  }
+
+  /** The number of entries that a call could use, fresh or stale. */
+  countUsable(): number {
+    this.sweep(Date.now());
+    this.afterChange();
+    return this.items().filter(
+      ({ lifetime }) => !lifetime?.others?.some((each) => !each.kind && each.holds?.() === false),
+    ).length;
+  }
+
+  protected add(entry: QueuedEntry): void {
+    const { lifetime } = entry;
+    this.insert(entry);
+    this.eviction.add(entry);
+    if (!lifetime) return;
+    (this.sweeps ??= new SweepPlan()).include(lifetime);
+    if (lifetime.tags ?? lifetime.others) for (const set of lifetime.tagSets()) this.keepChecking(set);
+  }
+
+  protected drop(entry: QueuedEntry, _reason: Disposal): void {
+    this.remove(entry);
+    this.eviction.remove(entry);
+  }
+
+  protected evict(max: number): QueuedEntry {
+    const entry = this.eviction.victim(max, this.limits.lru);
+    this.drop(entry, 'evicted');
+    this.limits.meter.evictions++;
+    unannouncedEvictions++;
+    return entry;
+  }
+
+  /** After a large recursion, starting afresh with what stays is far cheaper than evicting the rest one by one. */
+  protected evictInBulk(): void {
+    const { max, lru, meter } = this.limits;
+    const survivors = this.eviction.survivors(max, lru);
+    meter.evictions += this.size - survivors.length;
+    unannouncedEvictions += this.size - survivors.length;
+    this.removeAll();
+    this.eviction = new Eviction();
+    for (const entry of survivors) this.add(entry);
+  }
+
+  /** Listeners may use the cache, so they hear of evictions only once it is whole again. */
+  protected afterChange(): void {
+    const count = unannouncedEvictions;
+    unannouncedEvictions = 0;
+    if (count) this.limits.meter.announce('eviction', count);
+  }
+
+  private isSimpleAfterAll({ lifetime }: Entry): boolean {
+    const now = Date.now();
+    return (
+      !this.sweeps!.isDue(now) &&
+      (lifetime === undefined || (lifetime.isSimple() && lifetime.allowsUse(now, 0)))
+    );
+  }
+
+  private isSweepDue(): boolean {
+    const { sweeps } = this;
+    return sweeps !== undefined && !sweeps.isIdle() && sweeps.isDue(Date.now());
+  }
+
+  /** Returns the time, or 0 if no entry depends on it: reading it costs more than the rest of a hit. */
+  private sweepIfDue(): number {
+    if (this.sweeps!.isIdle()) return 0;
+    const now = Date.now();
+    if (this.sweeps!.isDue(now)) {
+      this.sweep(now);
+      this.afterChange();
+    }
+    return now;
+  }
+
+  /** Releases the entries that have expired or were invalidated. */
+  private sweep(now: number): void {
+    const { sweeps, size } = this;
+    if (!sweeps) return;
+    sweeps.restart();
+    for (const entry of this.items()) {
+      const { lifetime } = entry;
+      if (!lifetime) continue;
+      if (!lifetime.isCurrent()) this.drop(entry, 'invalidated');
+      else if (lifetime.isInTime(now, Infinity)) sweeps.include(lifetime);
+      else this.drop(entry, 'expired');
+    }
+    sweeps.restAfter(now, size);
+  }
+
+  /** Many caches never have a second set of tags, and then need no ledger. */
+  private keepChecking(set: TagSet): void {
+    const sweeps = (this.sweeps ??= new SweepPlan());
+    if (sweeps.ledger === undefined) {
+      sweeps.ledger = null;
+      return keepChecking(set);
+    }
+    if (!(sweeps.ledger ??= new Ledger()).add(set)) return;
+    sweeps.ledger.rewrite([
+      ...this.items().flatMap(({ lifetime }) => lifetime?.tagSets() ?? []),
+      ...(this.runs?.items() ?? []).flatMap(({ frame }) => frame.tags() ?? []),
+    ]);
+  }
+
+  private shrink(): void {
+    if (this.size > 1.5 * this.limits.max) this.evictInBulk();
+    while (this.size > this.limits.max) this.evict(this.limits.max);
+    this.afterChange();
+  }
+}

@@ -1,0 +1,130 @@
+// A settled result, and what can end it.
+import { areCurrent, type Dependency } from '../dependencies/dependency';
+import type { TagSet } from '../dependencies/tag-set';
+import type { Key } from '../keys/key';
+import type { MissReason } from '../observe/meter';
+import { shared } from '../support/shared';
+import { roughTime, timeInBurst } from '../support/time';
+
+/** Why a value left a cache. */
+export type Disposal = 'evicted' | 'expired' | 'invalidated' | 'replaced';
+
+/** A dependency of one entry that tags of its own stand behind, which do not pass outward. A store's fence is one. */
+export interface TaggedDependency extends Dependency {
+  readonly tags?: TagSet;
+}
+
+/** What can end an entry. Times are `Date.now()` readings. */
+export class Lifetime {
+  /** For how long it is kept as a stale value. */
+  staleFor = 0;
+  /** Its dependencies. Tags stand apart, since most entries have no others, and writes and stores ask for them. */
+  tags: TagSet | undefined = undefined;
+  others: readonly TaggedDependency[] | undefined = undefined;
+
+  constructor(
+    readonly storedAt: number,
+    public freshUntil: number,
+  ) {}
+
+  /** Whether it is fresh, or at most `grace` ms past that. A clock that was set back expires it. */
+  isInTime(now: number, grace: number): boolean {
+    const { freshUntil } = this;
+    return (
+      freshUntil === Infinity || (now < freshUntil + Math.min(grace, this.staleFor) && now >= this.storedAt)
+    );
+  }
+
+  /** When it can be released. It is Infinity only if time plays no part at all. */
+  keptUntil(): number {
+    return this.freshUntil === Infinity
+      ? Infinity
+      : Math.min(this.freshUntil + this.staleFor, Number.MAX_VALUE);
+  }
+
+  /** Whether it was over as soon as it began. Such a value is not kept, not even as a stale one. */
+  isEmpty(): boolean {
+    return this.freshUntil <= this.storedAt;
+  }
+
+  /** Hears of a hit. */
+  wasRead?(): void;
+
+  isCurrent(): boolean {
+    return areCurrent(this.tags, this.others);
+  }
+
+  /** Whether a hit has nothing to ask and nothing to tell, once it has checked the time and the tags. */
+  isSimple(): boolean {
+    return !this.wasRead && !this.others?.some((each) => each.holds);
+  }
+
+  /** This may call user code. */
+  allowsUse(now: number, grace: number): boolean {
+    return (
+      this.isInTime(now, grace) && this.isCurrent() && !this.others?.some((each) => each.holds?.() === false)
+    );
+  }
+
+  /** For an entry that a call could not use. */
+  whyUnusable(now: number): MissReason {
+    return this.isInTime(now, 0) || !this.isCurrent() ? 'invalidated' : 'expired';
+  }
+
+  /** The sets of all the tags whose invalidation ends it. */
+  tagSets(): TagSet[] {
+    const sets = this.others?.flatMap(({ tags }) => tags ?? []) ?? [];
+    return this.tags ? [this.tags, ...sets] : sets;
+  }
+}
+
+export interface Entry {
+  readonly value: unknown;
+  /** What a hit returns: the value, a promise of it, or an Observable that replays. */
+  result: unknown;
+  /** Undefined if only deletion or eviction can end it. */
+  readonly lifetime: Lifetime | undefined;
+  /** A getter's bare value has no place for this. */
+  readonly storedAt?: number;
+}
+
+const EPOCH = shared('epoch', Date.now());
+
+/** Each field costs 8 bytes for every entry, so the lifetime and the time of one that has none share a field. */
+export class StoredValue implements Entry {
+  private timing!: Lifetime | number;
+
+  constructor(
+    public value: unknown,
+    public result: unknown,
+    lifetime: Lifetime | undefined,
+  ) {
+    this.start(lifetime);
+  }
+
+  get lifetime(): Lifetime | undefined {
+    return typeof this.timing === 'number' ? undefined : this.timing;
+  }
+
+  get storedAt(): number {
+    return typeof this.timing === 'number' ? EPOCH + this.timing : this.timing.storedAt;
+  }
+
+  start(lifetime: Lifetime | undefined): void {
+    // Synchronous results tend to come many in a turn, and awaited ones one at a time.
+    const elapsed = lifetime ? 0 : (this.result === this.value ? timeInBurst() : roughTime()) - EPOCH;
+    // For the first 24 days this is a small integer, which V8 keeps in the field itself. It would box a date.
+    this.timing = lifetime ?? ((elapsed | 0) === elapsed ? elapsed | 0 : elapsed);
+  }
+}
+
+/** An entry with its place in the order of eviction. A full cache reuses the one that it evicts. */
+export class QueuedEntry extends StoredValue {
+  key: Key = undefined;
+  /** Hits that eviction has not yet rewarded. */
+  uses = 0;
+  /** When it left eviction's window; undefined while it is in there. */
+  leftAt: number | undefined = undefined;
+  older: QueuedEntry = this;
+  newer: QueuedEntry = this;
+}

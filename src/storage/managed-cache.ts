@@ -1,0 +1,155 @@
+import { ANYTHING, EVERYTHING } from '../dependencies/clock';
+import { afterInvalidation } from '../dependencies/invalidate';
+import { tagsIn } from '../dependencies/tag-index';
+import type { Key } from '../keys/key';
+import { guarded } from '../observe/reports';
+import { badReturn } from '../support/errors';
+import { recordings } from '../support/result-kinds';
+import { shared } from '../support/shared';
+import { WeakList } from '../support/weak-list';
+import { estimateSize } from '../values/size';
+import { Cache, type Limits } from './cache';
+import type { Disposal, Lifetime, QueuedEntry } from './entry';
+
+export interface ManagedLimits extends Limits {
+  readonly maxBytes: number;
+  readonly sizeOf: ((value: unknown) => unknown) | undefined;
+  readonly dispose: ((value: unknown, reason: Disposal) => unknown) | undefined;
+}
+
+/** What an entry itself takes, with a short key. */
+const ENTRY_BYTES = 200;
+const SHORT_KEY_BYTES = 128;
+
+const disposing = shared('disposing', {
+  caches: new WeakList<ManagedCache>(),
+  /** The value that `cacheOf().set` is putting in, while it does. */
+  replacement: undefined as { value: unknown } | undefined,
+});
+
+/** Runs `action`, in which whatever is deleted counts as replaced by `value`. */
+export function replacingWith(value: unknown, action: () => void): void {
+  disposing.replacement = { value };
+  try {
+    action();
+  } finally {
+    disposing.replacement = undefined;
+  }
+}
+
+/** A cache that is merely forgotten would never dispose of its values, so those that are have to be cleared. */
+export function clearDisposing(isForgotten: (cache: ManagedCache) => boolean): void {
+  for (const cache of disposing.caches) if (isForgotten(cache)) cache.clear();
+}
+
+function dropInvalidated(tags: readonly string[]): void {
+  for (const cache of disposing.caches) cache.dropTagged(tags);
+}
+
+/** A cache that keeps books on its entries, for `maxBytes` and `dispose`. Other caches pay nothing for that. */
+export class ManagedCache extends Cache {
+  private readonly books = new Map<QueuedEntry, { bytes: number; tags: readonly string[] }>();
+  private bytes = 0;
+  /** `dispose` hears of an invalidation at once, so here, and only here, a tag leads to its entries. */
+  private readonly byTag = new Map<string, Set<QueuedEntry>>();
+  private departed: [value: unknown, reason: Disposal][] = [];
+  /** The size of the value that is being stored. */
+  private incoming = 0;
+
+  /** `group` is for the scope, to find the caches that it forgets together. */
+  constructor(
+    override readonly limits: ManagedLimits,
+    readonly group?: object,
+  ) {
+    super(limits);
+    if (!limits.dispose) return;
+    disposing.caches.push(this);
+    afterInvalidation(dropInvalidated);
+  }
+
+  override store(key: Key, value: unknown, result: unknown, lifetime: Lifetime | undefined): void {
+    const bytes = this.measure(key, value, result);
+    if (bytes > this.limits.maxBytes) return this.discard(key, 'replaced');
+    this.incoming = bytes;
+    super.store(key, value, result, lifetime);
+  }
+
+  dropTagged(tags: readonly string[]): void {
+    if (this.byTag.size === 0) return;
+    const suspects = tags.includes(EVERYTHING)
+      ? this.byTag.values()
+      : [ANYTHING, ...tags].map((tag) => this.byTag.get(tag));
+    for (const entries of suspects)
+      for (const entry of entries ?? []) if (!entry.lifetime!.isCurrent()) this.drop(entry, 'invalidated');
+    this.afterChange();
+  }
+
+  override clear(reason: Disposal = 'invalidated'): void {
+    for (const entry of this.items()) this.drop(entry, reason);
+    super.clear();
+    this.afterChange();
+  }
+
+  protected override add(entry: QueuedEntry): void {
+    const { lifetime, value } = entry;
+    const { dispose, maxBytes } = this.limits;
+    const bytes = this.incoming;
+    // A value that replaces itself has not left.
+    this.departed = this.departed.filter(([old, reason]) => reason !== 'replaced' || !Object.is(old, value));
+    while (this.bytes + bytes > maxBytes && this.size > 0) this.evict(this.size);
+    super.add(entry);
+    const tags = dispose && lifetime ? lifetime.tagSets().flatMap(tagsIn) : [];
+    for (const tag of tags) this.byTag.set(tag, (this.byTag.get(tag) ?? new Set<QueuedEntry>()).add(entry));
+    this.books.set(entry, { bytes, tags });
+    this.bytes += bytes;
+  }
+
+  protected override drop(entry: QueuedEntry, cause: Disposal): void {
+    super.drop(entry, cause);
+    const { bytes, tags } = this.books.get(entry)!;
+    this.books.delete(entry);
+    this.bytes -= bytes;
+    for (const tag of tags)
+      if (this.byTag.get(tag)?.delete(entry) && !this.byTag.get(tag)!.size) this.byTag.delete(tag);
+    if (!this.limits.dispose) return;
+    const { lifetime, value } = entry;
+    const { replacement } = disposing;
+    if (lifetime && !lifetime.isInTime(Date.now(), Infinity)) this.departed.push([value, 'expired']);
+    else if (!replacement) this.departed.push([value, cause]);
+    else if (!Object.is(value, replacement.value)) this.departed.push([value, 'replaced']);
+  }
+
+  protected override evictInBulk(): void {
+    // Each entry has to leave the books, so they all go one by one.
+  }
+
+  protected override afterChange(): void {
+    const { dispose, meter } = this.limits;
+    super.afterChange();
+    for (const [value, reason] of this.departed.splice(0)) {
+      guarded(
+        () => dispose!(value, reason),
+        (error) => meter.reportThrown('`dispose`', error),
+      );
+    }
+  }
+
+  /** Infinity, which keeps nothing, if `sizeOf` fails. */
+  private measure(key: Key, value: unknown, result: unknown): number {
+    const { maxBytes, sizeOf, meter } = this.limits;
+    if (maxBytes === Infinity) return 0;
+    try {
+      const values = recordings.get(result as object) ?? [value];
+      let bytes = Math.max(0, estimateSize(key) - SHORT_KEY_BYTES);
+      for (const each of values) {
+        const size = sizeOf ? sizeOf(each) : estimateSize(each);
+        if (typeof size !== 'number' || !(size >= 0)) throw badReturn('sizeOf', 'a number of bytes', size);
+        bytes += size;
+      }
+      return sizeOf ? bytes : bytes + ENTRY_BYTES;
+    } catch (error) {
+      meter.reportThrown('`sizeOf`', error);
+      return Infinity;
+    }
+  }
+}

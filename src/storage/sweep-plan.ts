@@ -1,0 +1,67 @@
+import { clock } from '../dependencies/clock';
+import type { Ledger } from '../dependencies/invalidate';
+import type { Lifetime } from './entry';
+
+/** A sweep reads every entry, so it is followed by a rest that keeps sweeping near 1% of a core. */
+const REST_PER_MS_OF_WORK = 100;
+/** What one entry can cost in ms: from reading its times to checking many layers of tags. */
+const LEAST_WORK = 0.0001;
+const MOST_WORK = 0.01;
+
+/** When a cache should next release its expired and invalidated entries. There are no timers: calls ask. */
+export class SweepPlan {
+  /** It is null while the cache has had one set of tags, and undefined before that. */
+  ledger: Ledger | null | undefined = undefined;
+  private firstExpiry = Infinity;
+  /** Between these two times every entry is fresh. */
+  private lastStored = -Infinity;
+  private firstStale = Infinity;
+  /** Whether an entry has had a lifetime that each hit must ask or tell. */
+  private hasConditions = false;
+  private checkedThrough = Infinity;
+  private sweptAt = -Infinity;
+  private rest = 0;
+
+  /** Whether no entry can have expired or been invalidated. A call then need not read the time. */
+  isIdle(): boolean {
+    return this.firstExpiry === Infinity && this.checkedThrough >= clock.invalidatedAt;
+  }
+
+  /** If so, a hit need not look at its entry's lifetime. */
+  areAllFresh(): boolean {
+    if (this.checkedThrough < clock.invalidatedAt || this.hasConditions) return false;
+    if (this.firstStale === Infinity) return true;
+    const now = Date.now();
+    return now < this.firstStale && now >= this.lastStored;
+  }
+
+  isDue(now: number): boolean {
+    return (
+      (now >= this.firstExpiry || this.checkedThrough < clock.invalidatedAt) &&
+      Math.abs(now - this.sweptAt) >= this.rest
+    );
+  }
+
+  /** For an entry that is current now. */
+  include(lifetime: Lifetime): void {
+    this.firstExpiry = Math.min(this.firstExpiry, lifetime.keptUntil());
+    this.firstStale = Math.min(this.firstStale, lifetime.freshUntil);
+    this.lastStored = Math.max(this.lastStored, lifetime.storedAt);
+    if (!lifetime.isSimple()) this.hasConditions = true;
+    if (lifetime.tags ?? lifetime.others) this.checkedThrough = Math.min(this.checkedThrough, clock.now);
+  }
+
+  /** The entries that survive the sweep are then included again. */
+  restart(): void {
+    this.firstExpiry = this.firstStale = this.checkedThrough = Infinity;
+    this.lastStored = -Infinity;
+    this.rest = 0;
+  }
+
+  /** The clock counts whole milliseconds and may jump, so its word holds only within what `entries` can cost. */
+  restAfter(startedAt: number, entries: number): void {
+    this.sweptAt = Date.now();
+    const work = Math.min(Math.max(this.sweptAt - startedAt - 1, entries * LEAST_WORK), entries * MOST_WORK);
+    this.rest = Math.floor(work * REST_PER_MS_OF_WORK);
+  }
+}
