@@ -1,17 +1,21 @@
 // One batch loader on one list of ids, which it has cached or not.
 import assert from 'node:assert/strict';
 import { serveRounds } from './harness.mjs';
+import { importMemokit, RELEASED } from './libraries.mjs';
 
 const [library, state, count] = process.argv.slice(2);
 const ids = Array.from({ length: Number(count) }, (_, i) => i);
 const load = async (asked) => asked.map((id) => ({ id }));
 
+async function memokit() {
+  const { batch, cacheOf } = await importMemokit(library);
+  const loadMany = batch(load, { max: Infinity });
+  return { loadMany, clear: cacheOf(loadMany).clear };
+}
+
 const loaders = {
-  async memokit() {
-    const { batch, cacheOf } = await import('../dist/index.mjs');
-    const loadMany = batch(load, { max: Infinity });
-    return { loadMany, clear: cacheOf(loadMany).clear };
-  },
+  memokit,
+  [RELEASED]: memokit,
   async DataLoader() {
     const { default: DataLoader } = await import('dataloader');
     const loader = new DataLoader(load, { maxBatchSize: 1000 });

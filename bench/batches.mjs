@@ -1,8 +1,11 @@
 import { interleave, onEachNode, readable, table } from './harness.mjs';
+import { RELEASED } from './libraries.mjs';
 
 const ROWS = [
   ['1,000 warm ids: memokit over DataLoader', ['memokit', 'warm', 1000], ['DataLoader', 'warm', 1000]],
   ['1,000 cold ids: the same', ['memokit', 'cold', 1000], ['DataLoader', 'cold', 1000]],
+  ['1,000 warm ids: memokit over 0.2', ['memokit', 'warm', 1000], [RELEASED, 'warm', 1000]],
+  ['1,000 cold ids: the same', ['memokit', 'cold', 1000], [RELEASED, 'cold', 1000]],
   ['memokit, cold: 100,000 ids over 10,000', ['memokit', 'cold', 100_000], ['memokit', 'cold', 10_000]],
 ];
 

@@ -1,6 +1,25 @@
 // Each library as a decorator, in its best configuration that returns right answers.
-// A factory takes { getter, key, ttl, max, async, dedupe, arity }; only memokit can do without `key`.
-// `own` holds options that only memokit has.
+// A factory takes { getter, key, pick, tenant, ttl, max, async, dedupe, arity }. `key` is for the libraries that
+// cannot compare arguments as they are, `pick` is a key function that all are given, and `tenant` returns
+// the caller's. `own` holds options that only memokit has.
+import { buildRelease } from '../scripts/build-release.cjs';
+
+export const RELEASED = 'memokit 0.2';
+
+/** Today's build, or that of the last release. */
+export const importMemokit = (library) =>
+  import(library === RELEASED ? `${buildRelease('0.2')}/index.mjs` : '../dist/index.mjs');
+
+const memokit = (library) => async () => {
+  const { configure, Memoize, Dedupe } = await importMemokit(library);
+  return ({ ttl, max, pick, tenant, dedupe, own }) => {
+    if (tenant) configure({ partition: tenant });
+    return dedupe ? Dedupe(own) : Memoize({ ttl, max, key: pick, ...own });
+  };
+};
+
+/** A peer has no partitions, so the tenant goes into its key. */
+const keyFunction = ({ pick, tenant }) => (tenant ? (id) => `${tenant()}:${id}` : pick);
 
 /** Function memoizers get one cache per instance, in a field: the fastest place for it. */
 function perInstance(create) {
@@ -14,18 +33,16 @@ function perInstance(create) {
 const fastTypescriptMemoize = (hasher) => async () => {
   const { Memoize } = await import('fast-typescript-memoize');
   const hash = await hasher?.();
-  return ({ key = hash, dedupe }) => {
+  return ({ dedupe, ...given }) => {
+    const key = keyFunction(given) ?? given.key ?? hash;
     const options = dedupe ? { clearOnResolve: true, clearOnReject: true } : undefined;
     return key ? Memoize(key, options) : Memoize(options);
   };
 };
 
 export const libraries = {
-  async memokit() {
-    const { Memoize, Dedupe } = await import('../dist/index.mjs');
-    return ({ ttl, max, dedupe, own }) =>
-      dedupe ? Dedupe() : Memoize({ ...(ttl && { ttl }), ...(max && { max }), ...own });
-  },
+  memokit: memokit('memokit'),
+  [RELEASED]: memokit(RELEASED),
 
   async 'typescript-memoize'() {
     const { Memoize } = await import('typescript-memoize');
@@ -43,8 +60,12 @@ export const libraries = {
 
   async memoize() {
     const { default: memoize } = await import('memoize');
-    return ({ ttl, key }) =>
-      perInstance((fn) => memoize(fn, { maxAge: ttl, cacheKey: key && (([a, b]) => key(a, b)) }));
+    return ({ ttl, ...given }) => {
+      const key = keyFunction(given) ?? given.key;
+      return perInstance((fn) =>
+        memoize(fn, { maxAge: ttl, cacheKey: key && ((args) => key(args[0], args[1])) }),
+      );
+    };
   },
 
   async 'p-memoize'() {
@@ -59,12 +80,14 @@ export const libraries = {
 
   async 'lru-cache'() {
     const { LRUCache } = await import('lru-cache');
-    return ({ max = 10_000, ttl }) =>
+    return ({ max = 10_000, ttl, ...given }) =>
       perInstance((fn) => {
         const cache = new LRUCache({ max, ...(ttl && { ttl, ttlResolution: 0 }) });
-        return (key) => {
+        const keyOf = keyFunction(given) ?? ((arg) => arg);
+        return (arg) => {
+          const key = keyOf(arg);
           let value = cache.get(key);
-          if (value === undefined) cache.set(key, (value = fn(key)));
+          if (value === undefined) cache.set(key, (value = fn(arg)));
           return value;
         };
       });

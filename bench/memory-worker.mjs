@@ -39,7 +39,7 @@ async function perEntry(options, first = 1) {
   return (heapBytes() - before) / COUNT;
 }
 
-const unbounded = library === 'memokit' ? { max: Infinity } : {};
+const unbounded = library.startsWith('memokit') ? { max: Infinity } : {};
 const getter = (options) => () => perInstance('total', (model) => model.total, options);
 let lastId = 0;
 const cases = {

@@ -1,4 +1,5 @@
 import { once, table } from './harness.mjs';
+import { RELEASED } from './libraries.mjs';
 
 const TS = 'typescript-memoize';
 const FAST = 'fast-typescript-memoize';
@@ -22,9 +23,9 @@ export async function memory() {
   const rows = [];
   for (const [name, label, peers] of ROWS) {
     const bytes = [];
-    for (const library of ['memokit', ...peers])
+    for (const library of ['memokit', RELEASED, ...peers])
       bytes.push(Math.max(0, Math.round(await once('memory-worker.mjs', library, name))));
-    rows.push([label, bytes[0], peers.map((peer, i) => `${peer} ${bytes[i + 1]}`).join(', ')]);
+    rows.push([label, bytes[0], bytes[1], peers.map((peer, i) => `${peer} ${bytes[i + 2]}`).join(', ')]);
   }
-  return { text: table(['Bytes for', 'memokit', 'Peers'], rows) };
+  return { text: table(['Bytes for', 'memokit', '0.2', 'Peers'], rows) };
 }

@@ -7,6 +7,22 @@ const [library, name] = process.argv.slice(2);
 const workload = workloads[name];
 const decoratorFor = await libraries[library]();
 
+/** memokit's other members have these options. */
+const OTHER_OPTIONS = [
+  { tags: (id) => [`row:${id}`] },
+  {},
+  { key: (id) => id },
+  { ttl: '1h', staleIfError: '1h', timeout: '1h' },
+  { clone: true },
+  { deps: (self) => [self.field5] },
+  { ttl: '1h', staleWhileRevalidate: '1h', key: (id) => [id] },
+  { idle: '1h', max: 50 },
+  { scope: 'class' },
+  { resultTags: () => ['rows'], retryAfter: '1s' },
+  { maxBytes: '1MB' },
+  {},
+];
+
 /** A dozen other classes, each of its own shape, so that the library's code is as polymorphic as in an application. */
 async function warmOtherClasses() {
   const hasGetters = /memokit|typescript|WeakMap/.test(library);
@@ -24,7 +40,11 @@ async function warmOtherClasses() {
     }
     if (hasGetters) decorate(Other, 'size', decoratorFor({}));
     if (library !== 'a bare WeakMap')
-      decorate(Other, 'find', decoratorFor({ ttl: n % 4 === 1 ? 3_600_000 : undefined }));
+      decorate(
+        Other,
+        'find',
+        decoratorFor({ ttl: n % 4 === 1 ? 3_600_000 : undefined, own: OTHER_OPTIONS[n] }),
+      );
     const others = Array.from({ length: 4 }, () => create(Other));
     for (let i = 0; i < 20_000; i++) {
       const id = n % 2 ? i % 100 : `id${i % 100}`;

@@ -1,14 +1,20 @@
 import { interleave, onEachNode, table } from './harness.mjs';
+import { RELEASED } from './libraries.mjs';
 import { workloads } from './workloads.mjs';
 
 async function measure(name, { peers, rounds }) {
-  const [ours, ...theirs] = await interleave(
+  const [ours, released, ...theirs] = await interleave(
     'speed-worker.mjs',
-    ['memokit', ...peers].map((library) => [library, name]),
+    ['memokit', RELEASED, ...peers].map((library) => [library, name]),
     rounds,
   );
   const fastest = Math.min(...theirs);
-  return { ours, peer: `${peers[theirs.indexOf(fastest)]} ${fastest.toFixed(1)}`, ratio: ours / fastest };
+  return {
+    ours,
+    peer: `${peers[theirs.indexOf(fastest)]} ${fastest.toFixed(1)}`,
+    ratio: ours / fastest,
+    change: ours / released,
+  };
 }
 
 /** `only` picks workloads by a regular expression. */
@@ -23,6 +29,9 @@ export async function speed(only = '') {
     ...Object.values(byNode).map(
       ({ ours, peer, ratio }) => `**${ratio.toFixed(2)}** (${ours.toFixed(1)}; ${peer})`,
     ),
+    Object.values(byNode)
+      .map(({ change }) => change.toFixed(2))
+      .join(', '),
   ]);
-  return { text: table(['Workload', ...nodes], rows), results };
+  return { text: table(['Workload', ...nodes, 'Over 0.2'], rows), results };
 }

@@ -1,5 +1,6 @@
 // `prepare(decoratorFor)` returns a round: a function that does `operations` calls and returns their sum,
 // which must equal `expected`.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { create, decorate } from './libraries.mjs';
 import { seeded, zipf } from './random.mjs';
 
@@ -63,6 +64,24 @@ function skewed(keyOf, valueOf) {
     },
   };
 }
+
+const manyIds = Array.from({ length: 50_000 }, (_, i) => `user-${i}`);
+
+/** A loop over many more keys than fit. */
+const missing = (options) => ({
+  peers: ['lru-cache'],
+  operations: 200_000,
+  term: (i) => codeOf(manyIds[i % manyIds.length]),
+  runsPerRound: 200_000,
+  prepare(decoratorFor, operations) {
+    const users = service(codeOf, decoratorFor({ max: 1000, ...options }));
+    return () => {
+      let sum = 0;
+      for (let i = 0; i < operations; i++) sum += users.find(manyIds[i % manyIds.length]);
+      return sum;
+    };
+  },
+});
 
 /** Every state is a miss, on a new instance. The words share no letter, so their distance is their length. */
 function editDistance(length, instances) {
@@ -176,6 +195,36 @@ export const workloads = {
     prepare: oneString({ ttl: 3_600_000 }),
   },
 
+  'Hit with a TTL and a key function': {
+    peers: ['memoize', 'lru-cache'],
+    operations: 500_000,
+    term: (i) => codeOf(ids[i % KEYS]),
+    prepare(decoratorFor, operations) {
+      const users = service(
+        ({ id }) => codeOf(id),
+        decoratorFor({ ttl: 3_600_000, pick: (user) => user.id }),
+      );
+      const given = ids.map((id) => ({ id, name: 'Ada' }));
+      return () => {
+        let sum = 0;
+        for (let i = 0; i < operations; i++) sum += users.find(given[i % KEYS]);
+        return sum;
+      };
+    },
+  },
+
+  'Hit under a partition': {
+    peers: [FAST, 'memoize', 'lru-cache'],
+    operations: 1000 * KEYS,
+    term: (i) => codeOf(ids[i % KEYS]),
+    prepare(decoratorFor, operations) {
+      const tenants = new AsyncLocalStorage();
+      const names = Array.from({ length: 8 }, (_, i) => `tenant-${i}`);
+      const request = oneString({ tenant: () => tenants.getStore() })(decoratorFor, KEYS);
+      return () => sumOver(operations / KEYS, (i) => tenants.run(names[i % 8], request));
+    },
+  },
+
   'Skewed integer keys, 20,000 over max: 1000': skewed(
     (i) => i,
     (key) => key % 10,
@@ -183,6 +232,22 @@ export const workloads = {
   'Skewed string keys, the same': skewed((i) => `user-${i}`, codeOf),
   'Edit distance by recursion, 20,000 states': editDistance(140, 10),
   'Edit distance by recursion, 250,000 states': editDistance(499, 1),
+
+  'Miss with eviction': missing({}),
+  'Miss with eviction, a TTL and a key function': missing({ ttl: 3_600_000, pick: (id) => id }),
+
+  'Awaited miss with eviction': {
+    ...missing({}),
+    operations: 100_000,
+    prepare(decoratorFor, operations) {
+      const users = service(async (id) => codeOf(id), decoratorFor({ max: 1000 }));
+      return async () => {
+        let sum = 0;
+        for (let i = 0; i < operations; i++) sum += await users.find(manyIds[i % manyIds.length]);
+        return sum;
+      };
+    },
+  },
 
   'Awaited hit': {
     peers: [FAST, 'p-memoize', 'async-cache-dedupe'],
