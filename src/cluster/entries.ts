@@ -1,5 +1,7 @@
 // Turns results into a store's entries, and back.
+import type { Frame } from '../context/frame';
 import type { Call, Outcome } from '../kernel/steps';
+import { earliestAmong } from '../layers/follow';
 import { reportUnstorable } from '../layers/named';
 import { tagsOfResult } from '../layers/tags';
 import type { Definition } from '../member/definition';
@@ -16,6 +18,8 @@ export interface Copy {
   readonly value: unknown;
   readonly ttl: number;
   readonly storedAt: number;
+  /** When the first of the values that it used expires. */
+  readonly usedUntil: number;
   /** The tags that it passes on. */
   readonly tags: readonly string[];
 }
@@ -39,6 +43,9 @@ export function ttlOf({ lifetime }: Outcome): number {
 /** The tag of an entry whose value did not go through the member's codec. */
 const NOT_ENCODED = 'memokit:not-encoded';
 
+/** With this tag an entry says how many milliseconds were left of the values that it used, if less than its own ttl. */
+const USED_FOR = 'memokit:used-for:';
+
 /** A codec is mostly written for the case that something was found, and would make an empty entity of null. */
 function codecLoses(codec: NonNullable<Options['codec']>, value: unknown): boolean {
   try {
@@ -54,13 +61,15 @@ export function pack(
   member: Definition,
   value: unknown,
   ttl: number,
+  frame: Frame,
 ): (StoredEntry & { tags: string[] }) | undefined {
   const { options } = member;
   const skipsCodec = options.codec && codecLoses(options.codec, value);
+  const usedFor = Math.floor(earliestAmong(frame.others()) - Date.now());
   try {
     return {
       value: store.serialize(options.codec && !skipsCodec ? options.codec.encode(value) : value),
-      tags: skipsCodec ? [NOT_ENCODED] : [],
+      tags: [...(skipsCodec ? [NOT_ENCODED] : []), ...(usedFor < ttl ? [USED_FOR + usedFor] : [])],
       ttl: Math.min(ttl, LONGEST_LIFE_MS),
       keepFor: Math.min(ttl + Math.max(options.staleWhileRevalidate, options.staleIfError), LONGEST_LIFE_MS),
     };
@@ -87,11 +96,14 @@ export function unpack(
   const carried = entry.tags.length > 16 ? new Set(entry.tags) : undefined;
   const carries = (tag: string): boolean => carried?.has(tag) ?? entry.tags.includes(tag);
   if (!knownTags.every(carries) || !resultTags.every(carries)) return undefined;
+  const storedAt = askedAt - entry.age;
+  const usedFor = entry.tags.find((tag) => tag.startsWith(USED_FOR))?.slice(USED_FOR.length);
   return {
     value,
     // A `ttl` function has had its say when the entry was stored. Asked again it would count from now.
     ttl: typeof ttl === 'number' ? Math.min(entry.ttl, ttl) : entry.ttl,
-    storedAt: askedAt - entry.age,
+    storedAt,
+    usedUntil: storedAt + Number(usedFor ?? Infinity),
     tags: entry.tags.filter((tag) => !isOwnTag(tag)),
   };
 }

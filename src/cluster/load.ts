@@ -6,6 +6,7 @@ import { invoke } from '../kernel/invoke';
 import { startWith } from '../kernel/kernel';
 import { fail, failInContext, holdsPartition, judge } from '../kernel/run';
 import { type Loader, type Outcome, Run, type Steps } from '../kernel/steps';
+import { expiryAt } from '../layers/follow';
 import { preserveArguments } from '../member/arguments';
 import type { Definition } from '../member/definition';
 import type { Entry } from '../storage/entry';
@@ -88,6 +89,7 @@ export class Load implements Loader {
       return undefined;
     const lifetime = lifetimeOf(stale, this.member);
     lifetime.tags = new TagSet(stale.tags, run.since);
+    lifetime.others = [expiryAt(lifetime.freshUntil)];
     return lifetime.isCurrent() ? { value: stale.value, result: undefined, lifetime } : undefined;
   }
 
@@ -196,6 +198,7 @@ export class Load implements Loader {
     const { value } = copy;
     this.vouchedFor = this.lastRead.callers;
     run.frame.addTags(copy.tags);
+    if (copy.usedUntil < Infinity) run.frame.add(expiryAt(copy.usedUntil));
     if (call.purpose === 'call' && as === 'stale') member.meter.count(as);
     this.settle({ value, lifetime: lifetimeOf(copy, member) }, this.lastRead.mayKeep);
     if (call.purpose === 'call' && as === 'hit') call.steps.hit(call, copy);

@@ -101,7 +101,10 @@ export class Tier implements SecondTier {
     const link = this.links.linkFor(id);
     const ttl = ttlOf(outcome);
     const entry =
-      ttl > 0 && run.isCurrent() && !isPrivate(run) && pack(this.store, member, outcome.value, ttl);
+      ttl > 0 &&
+      run.isCurrent() &&
+      !isPrivate(run) &&
+      pack(this.store, member, outcome.value, ttl, run.frame);
     if (entry) {
       const tags = [...tagsIn(run.frame.tags()), ...entry.tags, ...ownTags, ...impliedTags];
       const put = this.write(link, id, tags, new TagSet(tags, run.since), entry).finally(() => {

@@ -59,7 +59,7 @@ export async function writeBack(
 ): Promise<WriteOutcome> {
   const { member, value, ttl, knownTags, onSend } = result;
   if (!link.isUp()) return 'away';
-  const entry = ttl > 0 ? pack(link.store, member, value, ttl) : undefined;
+  const entry = ttl > 0 ? pack(link.store, member, value, ttl, run.frame) : undefined;
   if (entry) unstorable.delete(member);
   else if (ttl > 0) unstorable.add(member);
   if (!lease || (ttl > 0 && !entry)) {

@@ -40,7 +40,7 @@ interface TagOptions<Args extends unknown[], Value, This> {
 }
 
 export interface MemoizeOptions<Args extends unknown[] = any[], Value = any, This = any>
-  extends Omit<DedupeOptions<Args, Value, This>, 'scope'>, TagOptions<Args, Value, This> {
+  extends Omit<DedupeOptions<Args, Value, This>, 'scope' | 'follow'>, TagOptions<Args, Value, This> {
   /** How long a result is fresh, counted from when it is ready. Default: for ever. */
   ttl?: Duration | ((this: This, result: Value, ...args: Args) => Duration) | undefined;
   /** The most entries per cache. Default 10,000. */
@@ -69,6 +69,10 @@ export interface MemoizeOptions<Args extends unknown[] = any[], Value = any, Thi
   retryAfter?: Duration | undefined;
   /** When it returns false no stale value stands in, the entry goes, and `retryAfter` does not apply. */
   isTransient?: ((error: any) => boolean) | undefined;
+  /** For a method that returns its errors: a result for which this is true counts as a failed run, and is still returned. */
+  isFailure?: ((result: Value) => boolean) | undefined;
+  /** `false` takes on nothing from the cached calls that it makes. `'all'` takes on their expiry too. */
+  follow?: boolean | 'all' | undefined;
   /** Caches whatever the method returns as it is, without subscribing to it or calling its `then`. */
   raw?: boolean | undefined;
   /** Cluster scope: keeps the values of each version apart. Raise it when their shape changes. */

@@ -1,10 +1,65 @@
-// `follow`: what a member takes on from the cached calls that it makes.
-import type { Layer } from '../member/definition';
+// `follow`: what a member takes on from the cached calls that it makes. With 'all' that includes their expiry.
+import type { Dependency, DependencyKind } from '../dependencies/dependency';
+import { install, type Layer, liveMembers, plugins } from '../member/definition';
+import { Lifetime } from '../storage/entry';
 
-export const following: Layer = (next, { options }) =>
-  !options.follow && {
-    begin(run) {
-      run.frame.follows = false;
-      return next.begin(run);
+/** When a value that was used stops being fresh. It passes through every member, and ends only the entries that follow all. */
+interface Expiry extends Dependency {
+  readonly expiresAt: number;
+}
+
+const EXPIRIES: DependencyKind = {
+  merge: (collected) => expiryAt(earliestAmong(collected)),
+};
+
+export function expiryAt(expiresAt: number): Expiry {
+  return { expiresAt, kind: EXPIRIES, isCurrent: () => true };
+}
+
+export function earliestAmong(dependencies: readonly Dependency[] = []): number {
+  return dependencies.reduce(
+    (time, each) => Math.min(time, (each as Partial<Expiry>).expiresAt ?? time),
+    Infinity,
+  );
+}
+
+/** Passing expiry on has a cost, so members do it only in a process in which one follows all. */
+const passingExpiry: Layer = (next, { options }) =>
+  options.ttl !== Infinity && {
+    settle(run, outcome) {
+      if (outcome.lifetime) run.frame.add(expiryAt(outcome.lifetime.freshUntil));
+      return next.settle(run, outcome);
     },
   };
+
+function startPassingExpiry(): void {
+  if (plugins.layers.expiry) return;
+  install('expiry', passingExpiry);
+  // What is cached already does not say when the values in it expire.
+  const used = liveMembers().filter(({ memoizes, meter }) => memoizes && meter.misses + meter.hits);
+  if (used.every(({ options }) => options.ttl === Infinity)) return;
+  for (const member of used) if (member.options.follow || member.options.ttl !== Infinity) member.clear();
+}
+
+export const following: Layer = (next, { options: { follow } }) => {
+  if (follow === 'all') {
+    startPassingExpiry();
+    return {
+      lifetime(value, self, args, frame) {
+        const own = next.lifetime(value, self, args, frame);
+        const expiresAt = earliestAmong(frame?.others());
+        const lifetime = expiresAt === Infinity ? own : (own ?? new Lifetime(Date.now(), Infinity));
+        if (lifetime) lifetime.freshUntil = Math.min(lifetime.freshUntil, expiresAt);
+        return lifetime;
+      },
+    };
+  }
+  return (
+    !follow && {
+      begin(run) {
+        run.frame.follows = false;
+        return next.begin(run);
+      },
+    }
+  );
+};

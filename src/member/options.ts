@@ -32,6 +32,7 @@ export interface Options {
   readonly softTimeout: number;
   readonly retryAfter: number;
   readonly isTransient: Method | undefined;
+  readonly isFailure: Method | undefined;
   readonly idle: number;
   readonly clone: Method | undefined;
   readonly raw: boolean;
@@ -44,7 +45,7 @@ export interface Options {
   readonly local: boolean;
   readonly codec: { encode: Method; decode: Method } | undefined;
   readonly version: string | undefined;
-  readonly follow: boolean;
+  readonly follow: boolean | 'all';
   readonly bypass: boolean;
   readonly partition: boolean;
 }
@@ -83,6 +84,8 @@ export const MEMOIZE_RULES: Record<string, Rule> = {
   softTimeout: timeLimit,
   retryAfter: duration,
   isTransient: callback,
+  isFailure: callback,
+  follow: oneOf(true, false, 'all'),
   raw: flag,
   local: flag,
   codec: [
@@ -121,33 +124,27 @@ function checkCombination(
   );
 }
 
+/** An option that has no default and no unit is taken as it was given. */
 export function parseOptions(where: string, given: unknown, rules: Record<string, Rule>): Options {
   checkOptions(where, given, rules);
-  const { ttl = Infinity, clone, version } = given;
+  const { ttl = Infinity, tags, clone, version } = given;
   const ms = (name: string, fallback: number): number => toMilliseconds(given[name] ?? fallback);
   const options = {
+    ...Object.fromEntries(Object.keys(MEMOIZE_RULES).map((name) => [name, given[name]])),
     ttl: isFunction(ttl) ? ttl : toMilliseconds(ttl),
-    key: given.key,
-    deps: given.deps,
-    tags: isStrings(given.tags) ? [...given.tags] : given.tags,
-    resultTags: given.resultTags,
+    tags: isStrings(tags) ? [...tags] : tags,
     staleWhileRevalidate: ms('staleWhileRevalidate', 0),
     staleIfError: ms('staleIfError', 0),
     timeout: ms('timeout', Infinity),
     softTimeout: ms('softTimeout', Infinity),
     retryAfter: ms('retryAfter', 0),
-    isTransient: given.isTransient,
     idle: ms('idle', Infinity),
     clone: clone === true ? copyResult : clone || undefined,
     raw: given.raw ?? false,
     scope: given.scope ?? 'instance',
-    max: given.max,
     maxBytes: toBytes(given.maxBytes ?? Infinity),
-    sizeOf: given.sizeOf,
-    dispose: given.dispose,
     lru: given.eviction === 'lru',
     local: given.local ?? true,
-    codec: given.codec,
     version: version === undefined ? undefined : `${version}`,
     follow: given.follow ?? true,
     bypass: given.bypass ?? true,
