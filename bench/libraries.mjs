@@ -3,8 +3,10 @@
 // cannot compare arguments as they are, `pick` is a key function that all are given, and `tenant` returns
 // the caller's. `own` holds options that only memokit has.
 import { buildRelease } from '../scripts/build-release.cjs';
+import { floorFor } from './floors.mjs';
 
 export const RELEASED = 'memokit 0.2';
+export const FLOOR = 'a minimal program';
 
 /** Today's build, or that of the last release. */
 export const importMemokit = (library) =>
@@ -43,6 +45,8 @@ const fastTypescriptMemoize = (hasher) => async () => {
 export const libraries = {
   memokit: memokit('memokit'),
   [RELEASED]: memokit(RELEASED),
+
+  [FLOOR]: async () => floorFor,
 
   async 'typescript-memoize'() {
     const { Memoize } = await import('typescript-memoize');

@@ -1,6 +1,6 @@
 // One library on one workload. It times a round each time that it is asked.
 import assert from 'node:assert/strict';
-import { create, decorate, libraries } from './libraries.mjs';
+import { create, decorate, FLOOR, libraries } from './libraries.mjs';
 import { expectedSum, runs, workloads } from './workloads.mjs';
 
 const [library, name] = process.argv.slice(2);
@@ -39,7 +39,7 @@ async function warmOtherClasses() {
       }
     }
     if (hasGetters) decorate(Other, 'size', decoratorFor({}));
-    if (library !== 'a bare WeakMap')
+    if (library !== 'a bare WeakMap' && library !== FLOOR)
       decorate(
         Other,
         'find',

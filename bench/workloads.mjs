@@ -196,6 +196,15 @@ export const workloads = {
   },
 
   'Hit with a TTL and a key function': {
+    hasFloor: true,
+    peers: ['memoize', 'lru-cache'],
+    operations: 500_000,
+    term: (i) => codeOf(ids[i % KEYS]),
+    prepare: oneString({ ttl: 3_600_000, pick: (id) => id }),
+  },
+
+  'The same, with the key in an object': {
+    hasFloor: true,
     peers: ['memoize', 'lru-cache'],
     operations: 500_000,
     term: (i) => codeOf(ids[i % KEYS]),
@@ -237,6 +246,7 @@ export const workloads = {
   'Miss with eviction, a TTL and a key function': missing({ ttl: 3_600_000, pick: (id) => id }),
 
   'Awaited miss with eviction': {
+    hasFloor: true,
     ...missing({}),
     operations: 100_000,
     prepare(decoratorFor, operations) {
@@ -264,6 +274,7 @@ export const workloads = {
   },
 
   'Burst of 10 deduplicated calls': {
+    hasFloor: true,
     peers: [FAST, 'async-cache-dedupe'],
     operations: 30_000,
     term: (i) => 10 * codeOf(ids[i % KEYS]),

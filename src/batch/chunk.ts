@@ -6,7 +6,7 @@ import { argumentsFor } from '../kernel/invoke';
 import { holdsPartition } from '../kernel/run';
 import type { Recipient, Run } from '../kernel/steps';
 import { isToken, type Key } from '../keys/key';
-import { KeyMap } from '../keys/key-map';
+import type { KeyMap } from '../keys/key-map';
 import { replaceSignals, signalsIn } from '../keys/signals';
 import { keyOf } from '../keys/tokenize';
 import { jointFailures } from '../layers/failures';
@@ -32,15 +32,10 @@ export interface BatchDefinition {
 export interface Need {
   readonly run: Run;
   /** The id, and then the further arguments. */
-  readonly args: unknown[];
+  args: unknown[];
   readonly recipient: Recipient;
-}
-
-/** One id of a batch. `index` is its place in the list that the method gets. */
-interface Asked {
-  readonly key: Key;
-  readonly id: unknown;
-  readonly index: number;
+  /** The id's place in the list that the method gets. */
+  index: number;
 }
 
 const callerOf = ({ call }: Run): object => (call.recipient as Place | undefined)?.caller ?? call;
@@ -65,19 +60,26 @@ function signalFor(signalsOfRuns: (AbortSignal[] | undefined)[]): AbortSignal {
   return controller.signal;
 }
 
+/** Where an id was first needed. */
+export interface FirstNeed {
+  readonly key: Key;
+  readonly chunk: Chunk;
+  readonly index: number;
+}
+
 /** One call of the method. It belongs to no caller's run, so it has a frame of its own. */
 export class Chunk {
   private readonly frame = new Frame(clock.now);
   private unanswered = 0;
-  private readonly ids: Asked[] = [];
-  private readonly asked = new KeyMap<Asked>();
-  private readonly needs: [Need, Asked][] = [];
+  readonly ids: unknown[] = [];
+  private readonly needs: Need[] = [];
 
   /** The method runs in the context of the caller of `first`, and with its receiver. */
   constructor(
     private readonly definition: BatchDefinition,
     private readonly first: Run,
     private readonly rest: unknown[],
+    private readonly firstNeedOf: KeyMap<FirstNeed>,
   ) {
     this.frame.follows = first.frame.follows;
     this.frame.becomeAsynchronous();
@@ -85,34 +87,19 @@ export class Chunk {
 
   /** The runs that wait for it, for the search for cycles. */
   get callers(): Wait[] {
-    return this.needs.map(([{ run }]) => ({ outer: run.frame, isWaiting: true, order: 0 }));
+    return this.needs.map(({ run }) => ({ outer: run.frame, isWaiting: true, order: 0 }));
   }
 
-  size(): number {
-    return this.ids.length;
-  }
-
-  has(key: Key): boolean {
-    return this.asked.get(key) !== undefined;
-  }
-
-  keys(): Key[] {
-    return this.ids.map(({ key }) => key);
-  }
-
-  add(key: Key, need: Need): void {
-    let asked = this.asked.get(key);
-    if (!asked) {
-      this.ids.push((asked = { key, id: need.args[0], index: this.ids.length }));
-      this.asked.insert(asked);
-    }
-    this.needs.push([need, asked]);
+  /** Without `index` the id is new to the list. */
+  add(need: Need, index = this.ids.push(need.args[0]) - 1): void {
+    need.index = index;
+    this.needs.push(need);
   }
 
   load(): void {
     const joint = this.ids.length > 1 &&
       this.definition.member.options.retryAfter && { ids: this.ids.length };
-    for (const [{ run }] of this.needs) {
+    for (const { run } of this.needs) {
       run.frame.delegate = this.frame;
       if (joint) jointFailures.set(run, joint);
     }
@@ -121,7 +108,7 @@ export class Chunk {
     void thenInContext(
       this.callMethod(),
       (results) => this.dealOut(results),
-      (error) => this.needs.forEach(([need]) => this.answer(need, error, true)),
+      (error) => this.needs.forEach((need) => this.answer(need, error, true)),
     );
   }
 
@@ -129,15 +116,17 @@ export class Chunk {
     const { frame } = this;
     const { member, method, by } = this.definition;
     const { self } = this.first.call;
-    const signalsOfRuns = this.needs.map(([{ run }]) => {
+    const signalsOfRuns = this.needs.map(({ run }) => {
       const args = argumentsFor(run);
       return run.call.signals && signalsIn(args);
     });
     const rest = signalsIn(this.rest) ? replaceSignals(this.rest, signalFor(signalsOfRuns)) : this.rest;
-    const ids = this.ids.map(({ id }) => id);
+    const { ids } = this;
     const ask = async (list: unknown[]): Promise<unknown> => method.call(self, list, ...rest);
-    const indexOf = (id: unknown): number | undefined =>
-      this.asked.get(keyOfId(member, self, id, this.rest))?.index;
+    const indexOf = (id: unknown): number | undefined => {
+      const first = this.firstNeedOf.get(keyOfId(member, self, id, this.rest));
+      return first?.chunk === this ? first.index : undefined;
+    };
     needStorage();
     return within({ frame, bypass: currentBypass() }, () =>
       by ? byRow(member.meter, ask, ids, by, indexOf) : byPosition(member.meter, ask, ids),
@@ -150,8 +139,8 @@ export class Chunk {
     // If no caller is rejected, nothing else would tell why the member keeps nothing.
     if (stray && !places.includes(stray))
       meter.reportOnce(stray.code, stray.message.slice(`${meter.name}: `.length), stray.cause, 'stray row');
-    for (const [need, { index }] of this.needs) {
-      const place = places[index];
+    for (const need of this.needs) {
+      const place = places[need.index];
       // A stray row may be any id's fault, and nothing that it could be missing from is kept.
       if (stray && place !== stray) need.run.frame.addTags(undefined);
       if (!stray && options.retryAfter) jointFailures.delete(need.run);

@@ -6,10 +6,9 @@ import { KeyMap } from '../keys/key-map';
 import { type Failure, type JointFailure, lastFailure, repeatFailure } from '../layers/failures';
 import { preserveArguments } from '../member/arguments';
 import { isObject } from '../support/values';
-import { type BatchDefinition, Chunk, keyOfId, type Need } from './chunk';
+import { type BatchDefinition, Chunk, type FirstNeed, keyOfId, type Need } from './chunk';
 
 interface Gathered extends Need {
-  args: unknown[];
   readonly fittingArguments: (() => unknown[] | undefined) | undefined;
 }
 
@@ -27,35 +26,34 @@ export class Gathering {
   add(run: Run, recipient: Recipient): void {
     const { args } = run.call;
     const fittingArguments = args.some(isObject) ? preserveArguments(run.call) : undefined;
-    this.needs.push({ run, args, recipient, fittingArguments });
+    this.needs.push({ run, args, recipient, index: 0, fittingArguments });
   }
 
   dispatch(): void {
-    const { member, maxBatch } = this.definition;
+    const { member, by, maxBatch } = this.definition;
     const waiting = this.needs.filter((need) => !need.run.hasEnded && mayStart(need));
     const needs = member.options.retryAfter ? withoutRepeatedFailures(waiting) : waiting;
     const rest = settleArguments(needs);
-    const newChunk = (): Chunk => new Chunk(this.definition, this.first, rest);
-    let chunk = newChunk();
-    const chunks = [chunk];
-    // An id can be needed twice, when it was invalidated while it was being gathered.
-    const chunkOf = new KeyMap<{ key: Key; chunk: Chunk }>();
+    // An id is needed twice only if a run has no slot, as when it was invalidated while it was being gathered.
+    const needsKeys = by !== undefined || !needs.every(({ run }) => run.hasSlot());
+    const firstNeedOf = new KeyMap<FirstNeed>();
+    const chunks: Chunk[] = [];
     for (const need of needs) {
       let key: Key;
       try {
-        key = keyOfId(member, this.first.call.self, need.args[0], rest);
+        if (needsKeys) key = keyOfId(member, this.first.call.self, need.args[0], rest);
       } catch (error) {
         need.recipient.fail(error);
         continue;
       }
-      const earlier = chunks.length > 1 ? chunkOf.get(key)?.chunk : undefined;
-      if (!earlier && chunk.size() >= maxBatch && !chunk.has(key)) {
-        for (const each of chunk.keys()) chunkOf.insert({ key: each, chunk });
-        chunks.push((chunk = newChunk()));
-      }
-      (earlier ?? chunk).add(key, need);
+      const earlier = needsKeys ? firstNeedOf.get(key) : undefined;
+      if (!earlier && !(chunks.length && chunks[chunks.length - 1].ids.length < maxBatch))
+        chunks.push(new Chunk(this.definition, this.first, rest, firstNeedOf));
+      const chunk = earlier?.chunk ?? chunks[chunks.length - 1];
+      chunk.add(need, earlier?.index);
+      if (needsKeys && !earlier) firstNeedOf.insert({ key, chunk, index: need.index });
     }
-    for (const each of chunks) if (each.size()) each.load();
+    for (const chunk of chunks) chunk.load();
   }
 }
 

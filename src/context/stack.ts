@@ -20,6 +20,8 @@ export interface Activation {
 export const stack = shared('stack', {
   top: undefined as Activation | undefined,
   depth: 0,
+  /** Changes with each entry that is stored, so that a method during which it stood still has stored none. */
+  stores: 0,
   /** What waits for the outermost method to return. */
   chores: undefined as (() => void)[] | undefined,
 });

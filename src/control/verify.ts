@@ -66,7 +66,7 @@ export function verifyHits(options: VerifyOptions): () => void {
         next.hit(call, entry);
       },
       // A getter's bare value has no place for its age, which a report gives.
-      lifetime: (...args) => next.lifetime(...args) ?? new Lifetime(Date.now(), Infinity),
+      lifetime: (...args) => next.lifetime?.(...args) ?? new Lifetime(Date.now(), Infinity),
     };
   install('verify', verifying);
   endings.onBegin = () => verifier.writeBegan();

@@ -2,35 +2,35 @@
 import { currentFrame } from '../context/context';
 import { hasPartitionChanged, partitionChanged } from '../context/partition';
 import { clock } from '../dependencies/clock';
+import { isToken, type Key } from '../keys/key';
 import { signalsIn } from '../keys/signals';
 import { keyOf } from '../keys/tokenize';
 import type { Entry } from '../storage/entry';
 import { slotKey } from '../storage/slots';
-import { NativePromise, thenInContext } from '../support/promise';
+import type { Storage } from '../storage/storage';
+import { NativePromise } from '../support/promise';
 import { type Observable, resultKind } from '../support/result-kinds';
-import { roughTime, timeInBurst } from '../support/time';
 import { ignore } from '../support/values';
 import { invoke, type Returned } from './invoke';
 import { shareObservable } from './observables';
-import { sharePromise } from './promises';
+import { awaitPromise, Joining, sharePromise } from './promises';
 import { copyFor, handOut } from './results';
-import { failInContext, holdsPartition, judge, passOn, settle, Settler, succeed, thrown } from './run';
+import { holdsPartition, judge, passOn, settle, Settler, started, thrown } from './run';
 import { Call, type Loader, type Member, Run, type Steps } from './steps';
 
 /** The innermost steps. `storage` is the member's scope. */
 export function kernelSteps(member: Member, storage: Steps['storage']): Steps {
   return {
     answer,
-    key: (...args) => keyOf(args, member.isPortable),
+    key: (...args) => (args.length === 1 && isToken(args[0]) ? args[0] : keyOf(args, member.isPortable)),
     storage,
     hit: () => void member.meter.hits++,
     miss: joinOrRun,
     begin: () => undefined,
     returned: (_run, result) => resultKind(result),
-    // The ids of a batch come with a recipient, and many at a time.
-    started: (run) => void (run.startedAt = run.call.recipient ? timeInBurst() : roughTime()),
+    started,
     learn: () => true,
-    lifetime: () => undefined,
+    lifetime: undefined,
     settle,
     copy: undefined,
   };
@@ -65,6 +65,22 @@ export function locate(call: Call): Call {
   } catch (error) {
     reportUnlocated(member, error);
   }
+  return call;
+}
+
+/** For a shortcut, which has found the key and the storage itself. */
+export function located(
+  member: Member,
+  storage: Storage | undefined,
+  key: Key,
+  self: unknown,
+  args: unknown[],
+): Call {
+  const call = new Call(member, self, args, member.steps);
+  call.isLocated = true;
+  call.storage = storage;
+  call.key = key;
+  call.signals = signalsIn(args);
   return call;
 }
 
@@ -107,7 +123,7 @@ function mayJoin(run: Run): boolean {
 function joinOrRun(call: Call, run: Run | undefined): unknown {
   if (!run) return start(call);
   if (call.purpose === 'background') return undefined;
-  const result = run.sharing!.join(call, callAgain);
+  const result = (run.sharing ??= new Joining(run)).join(call, callAgain);
   call.member.meter.count('join');
   return result;
 }
@@ -127,7 +143,7 @@ export function start(call: Call): unknown {
 
 export function startWith(run: Run, loader: Loader): unknown {
   run.loader = loader;
-  const promise = sharePromise(run);
+  const promise = sharePromise(run, currentFrame());
   loader.load(run, new Settler(run));
   return promise;
 }
@@ -135,14 +151,7 @@ export function startWith(run: Run, loader: Loader): unknown {
 /** Takes over what the method did, and returns or throws what the first caller gets. */
 export function finish({ run, kind, result }: Returned): unknown {
   if (kind === 'observable') return shareObservable(run, result as Observable);
-  if (kind === 'promise') {
-    void thenInContext(
-      result as Promise<unknown>,
-      (value) => succeed(run, value),
-      (error) => failInContext(run, error),
-    );
-    return sharePromise(run);
-  }
+  if (kind === 'promise') return awaitPromise(run, result as Promise<unknown>);
   const { call, frame } = run;
   if (kind === 'thrown') holdsPartition(run);
   const outcome = run.steps.settle(run, kind === 'thrown' ? thrown(result) : judge(run, result));

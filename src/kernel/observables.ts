@@ -245,7 +245,7 @@ class Recording {
     const { call, steps, frame } = run;
     const value = values.at(-1);
     const mayKeep = run.storage && call.member.memoizes && !this.failure;
-    const lifetime = mayKeep ? steps.lifetime(value, call.self, call.args, frame) : undefined;
+    const lifetime = mayKeep ? steps.lifetime?.(value, call.self, call.args, frame) : undefined;
     this.final = { tags: frame.tags(), others: frame.others() };
     steps.settle(run, this.failure ?? { value, lifetime, replay: replayOf(call.member, steps, values) });
   }

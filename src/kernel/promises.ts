@@ -11,7 +11,20 @@ import { NativePromise, thenInContext } from '../support/promise';
 import { settings } from '../support/settings';
 import { readOnceKind } from '../values/read-once';
 import { copyFor, readOnceOf } from './results';
-import { abandon, dismiss, enlist, guardAgainstCycle, isPrivate, passOn, wasOutdatedAt } from './run';
+import {
+  abandon,
+  dismiss,
+  enlist,
+  failInContext,
+  guardAgainstCycle,
+  isPrivate,
+  judge,
+  passOn,
+  settle,
+  started,
+  succeed,
+  wasOutdatedAt,
+} from './run';
 import type { Again, Call, Caller, Outcome, Recipient, Run } from './steps';
 
 /** A promise holds on to its callbacks, so past this many waiting calls the plain ones do share one. */
@@ -86,7 +99,7 @@ class PromiseCaller implements Caller {
 }
 
 /** Lets calls join one run. */
-class Joining {
+export class Joining {
   /** Joiners that are inside no run and have no demands of their own are one caller on the list. */
   private plain: PromiseCaller | undefined = undefined;
   private crowd: Promise<unknown> | undefined = undefined;
@@ -136,13 +149,42 @@ function forCrowd({ call, readOnce }: Run, value: unknown): unknown {
   );
 }
 
-/** Files the run, and returns what its first caller gets. */
-export function sharePromise(run: Run): unknown {
-  const { call } = run;
+function file(run: Run): void {
   run.frame.becomeAsynchronous();
-  run.sharing = new Joining(run);
   run.file('promise');
   run.steps.started(run);
+}
+
+/** Files the run, and returns what its first caller gets. `outer` is the frame that this caller is inside. */
+export function sharePromise(run: Run, outer: Frame | undefined): unknown {
+  const { call } = run;
+  file(run);
   if (call.purpose === 'background') return undefined;
-  return new PromiseCaller(run, call, false, currentFrame()).promise ?? call.recipient;
+  return new PromiseCaller(run, call, false, outer).promise ?? call.recipient;
+}
+
+/** The same for a run that settles as `promise` does. */
+export function awaitPromise(run: Run, promise: Promise<unknown>): unknown {
+  const { call, steps } = run;
+  const outer = currentFrame();
+  if (outer || call.signals || steps.started !== started || steps.settle !== settle) {
+    void thenInContext(
+      promise,
+      (value) => succeed(run, value),
+      (error) => failInContext(run, error),
+    );
+    return sharePromise(run, outer);
+  }
+  // Nothing can answer the first caller early or otherwise, so it needs no place on the list.
+  file(run);
+  run.waiting++;
+  return thenInContext(
+    promise,
+    (value) =>
+      copyFor(call, settle(run, judge(run, value)).value, call.member.memoizes ? run.readOnce : undefined),
+    (error) => {
+      failInContext(run, error);
+      throw error;
+    },
+  );
 }

@@ -3,16 +3,12 @@ import { currentFrame } from '../context/context';
 import type { Frame } from '../context/frame';
 import type { Dependency } from '../dependencies/dependency';
 import type { Meter } from '../observe/meter';
-import type { Entry } from '../storage/entry';
+import { type Entry, PROMISED } from '../storage/entry';
 import { withoutContext } from '../support/async-hooks';
 import { NativePromise } from '../support/promise';
 import { resultKind } from '../support/result-kinds';
-import { shared } from '../support/shared';
 import { isUsedUp, type ReadOnce } from '../values/read-once';
 import type { Call, Member } from './steps';
-
-/** In place of an entry's result. The first hit makes the promise, so an entry that is never read has none. */
-export const PROMISED = shared('promised', {});
 
 export function resultOf(entry: Entry): unknown {
   // The promise is a new one, since its context is erased.

@@ -4,18 +4,11 @@ import type { Frame, Wait } from '../context/frame';
 import { hasPartitionChanged } from '../context/partition';
 import { MOST_TAGS } from '../dependencies/tag-set';
 import { partitionIn } from '../keys/pattern';
-import { type Entry, Lifetime } from '../storage/entry';
+import { type Entry, Lifetime, PROMISED } from '../storage/entry';
 import type { Storage } from '../storage/storage';
 import { roughTime } from '../support/time';
 import { readOnceKind } from '../values/read-once';
-import {
-  isForOneReader,
-  noteSharedStream,
-  passOnEntry,
-  PROMISED,
-  reportOneReader,
-  UntilUsedUp,
-} from './results';
+import { isForOneReader, noteSharedStream, passOnEntry, reportOneReader, UntilUsedUp } from './results';
 import type { Caller, Outcome, Recipient, Run } from './steps';
 
 export function thrown(error: unknown): Outcome {
@@ -30,7 +23,7 @@ export function judge(run: Run, value: unknown): Outcome {
   if (mayKeep || (call.storage && run.kind !== 'value')) run.readOnce = readOnceKind(value);
   if (!steps.learn(run, value)) return { value, failed: true };
   if (!mayKeep) return { value };
-  const lifetime = steps.lifetime(value, call.self, call.args, run.frame);
+  const lifetime = steps.lifetime?.(value, call.self, call.args, run.frame);
   return { value: steps.copy ? steps.copy(value, call, true) : value, lifetime };
 }
 
@@ -46,6 +39,10 @@ export function fail(run: Run, error: unknown): void {
 export function failInContext(run: Run, error: unknown): void {
   holdsPartition(run);
   fail(run, error);
+}
+
+export function started(run: Run): void {
+  run.startedAt = roughTime();
 }
 
 /** Settles a run with what a loader has found. */
@@ -84,7 +81,8 @@ function keep(run: Run, storage: Storage, outcome: Outcome): void {
   if (!member.memoizes || frame.since < Math.min(run.since, member.deletedAt) || !isKeepable(run)) return;
   if (outcome.isUnkept || lifetime?.isEmpty()) return storage.discard(key, 'replaced');
   if (kind === 'observable') frame.becomeAsynchronous();
-  const [tags, fence] = [frame.tags(), run.loader?.fence];
+  const tags = frame.tags();
+  const fence = run.loader?.fence;
   let others = frame.others();
   if (fence) others = [fence, ...(others ?? [])];
   if (readOnce) others = [new UntilUsedUp(value, readOnce), ...(others ?? [])];
@@ -214,5 +212,5 @@ export function abandon(run: Run, reason?: unknown): void {
 function close(run: Run): void {
   if (run.cleanups) for (const cleanup of run.cleanups) cleanup();
   // The one caller of a synchronous run has yet to read the frame.
-  if (run.sharing) run.frame.close();
+  if (run.isFiled) run.frame.close();
 }

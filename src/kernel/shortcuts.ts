@@ -1,105 +1,53 @@
 // The function that takes a method's place. Where no layer wraps a step, it does that step's work itself.
+// The arguments are passed on spread throughout, so that a hit need not allocate their list.
 import { isBypassing } from '../context/bypass';
-import type { Frame } from '../context/frame';
-import { type Activation, doChoresIfOutermost, stack } from '../context/stack';
-import { clock } from '../dependencies/clock';
-import { isToken, type Key, type Token } from '../keys/key';
-import { signalsIn } from '../keys/signals';
+import { isToken, type Key, keyFrom, type Token } from '../keys/key';
+import { signalOf, signalsIn } from '../keys/signals';
 import { listeners } from '../observe/events';
 import type { Cache } from '../storage/cache';
 import type { Entry } from '../storage/entry';
 import { slotKey, type Slots } from '../storage/slots';
-import type { Storage } from '../storage/storage';
 import type { InstanceMap } from '../support/instance-map';
-import { resultKind } from '../support/result-kinds';
-import { isObject, type Method } from '../support/values';
-import { readOnceKind } from '../values/read-once';
-import { conclude, invoke, seemsSynchronous } from './invoke';
-import { complete, finish, lookUp, miss, reportUnlocated } from './kernel';
+import type { Method } from '../support/values';
+import { invoke, seemsSynchronous } from './invoke';
+import { complete, finish, located, lookUp, miss, reportUnlocated } from './kernel';
+import { runPlain } from './plain-run';
 import { passOnEntry, resultOf } from './results';
-import { Call, type Member, Run, type Steps } from './steps';
+import { type Call, type Member, Run, type Steps } from './steps';
 
 /** What a member's wrapper may do by itself. It follows from which steps are wrapped, and from no option. */
 export class Shortcuts {
   /** Where hits are found. Both are undefined while a layer has to see each hit. */
   caches: InstanceMap<Cache> | undefined = undefined;
   slots: Slots | undefined = undefined;
-  /** Whether primitive arguments are their own key. */
-  hasPlainKey = false;
+  /** Undefined while primitive arguments are their own key. */
+  key: Steps['key'] | undefined = undefined;
   /** Whether a synchronous miss needs no run. */
   hasPlainRun = false;
 
   /** `byInstance` is undefined for a scope in which a receiver does not lead straight to its cache. */
-  derive({ steps, slots }: Member, bare: Steps, byInstance: InstanceMap<Cache> | undefined): void {
+  derive({ steps, slots, memoizes }: Member, bare: Steps, byInstance: InstanceMap<Cache> | undefined): void {
     const areBare = (...names: (keyof Steps)[]): boolean => names.every((name) => steps[name] === bare[name]);
     const hasPlainHit = byInstance && areBare('answer', 'storage', 'hit', 'copy');
     this.caches = hasPlainHit && !slots ? byInstance : undefined;
     this.slots = hasPlainHit ? slots : undefined;
-    this.hasPlainKey = areBare('key');
-    this.hasPlainRun = areBare('miss', 'begin', 'returned', 'learn', 'settle');
+    this.key = areBare('key') ? undefined : steps.key;
+    this.hasPlainRun = memoizes && areBare('miss', 'begin', 'returned', 'learn', 'settle');
   }
 }
 
-function hit({ meter }: Member, entry: Entry): unknown {
-  meter.hits++;
-  passOnEntry(entry);
-  return resultOf(entry);
-}
-
-/** The arguments come spread here and below, so that a hit need not allocate the list. */
-function findList(cache: Cache, ...args: unknown[]): Entry | undefined {
-  return cache.getList(args);
-}
-
-function tokensIn(...args: unknown[]): Token[] | undefined {
-  for (let i = 0; i < args.length; i++) if (!isToken(args[i])) return undefined;
-  return args as Token[];
-}
-
-/** Hands a call to the kernel, with what is known of its place. */
-function located(
-  member: Member,
-  storage: Storage | undefined,
-  key: Key,
-  self: unknown,
-  ...args: unknown[]
-): Call {
-  const call = new Call(member, self, args, member.steps);
-  call.isLocated = true;
-  call.storage = storage;
-  call.key = key;
-  call.signals = signalsIn(args);
-  return call;
-}
-
-function hasSignals(...args: unknown[]): boolean {
-  return signalsIn(args) !== undefined;
-}
-
-/** As `lookUp`, where a layer makes the key. */
-function lookUpByKey(member: Member, cache: Cache, self: unknown, ...args: unknown[]): unknown {
-  let key: Key;
-  try {
-    key = member.steps.key.apply(self, args);
-  } catch (error) {
-    reportUnlocated(member, error);
-    return member.steps.answer(located(member, undefined, undefined, self, ...args));
-  }
-  const entry = cache.get(key);
-  if (entry === undefined || !cache.isSimpleHit(entry) || hasSignals(...args))
-    return member.steps.answer(located(member, cache, key, self, ...args));
-  cache.touch(entry);
-  return hit(member, entry);
-}
-
-/** A hit is one WeakMap lookup, and then a lookup by the arguments as they are. A plain function has its own `owner`. */
+/**
+ * A hit is one WeakMap lookup, and then a lookup by the arguments as they are. A plain function has its own
+ * `owner`. A recursion pays for this stack frame at each level, so one variable serves throughout.
+ */
 export function methodWrapper(member: Member, shortcuts: Shortcuts, owner: object | undefined): Method {
+  if (shortcuts.key) return keyedWrapper(member, shortcuts, owner, shortcuts.key);
+  const { meter } = member;
   return function (this: unknown, ...args: unknown[]): unknown {
-    // A recursion pays for this stack frame at each level, so one variable serves throughout.
-    let found: unknown;
     const cache = shortcuts.caches?.current.get(owner ?? (this as object));
-    if (cache === undefined || isBypassing()) found = lookUp(member, this, ...args);
-    else if (!shortcuts.hasPlainKey) found = lookUpByKey(member, cache, this, ...args);
+    let found: unknown;
+    if (cache === undefined || shortcuts.key !== undefined || isBypassing())
+      found = lookUpIn(member, shortcuts.key, cache, this, ...args);
     else {
       found =
         args.length === 1
@@ -107,19 +55,47 @@ export function methodWrapper(member: Member, shortcuts: Shortcuts, owner: objec
           : args.length === 2
             ? cache.getTwo(args[0], args[1])
             : findList(cache, ...args);
-      if (found !== undefined && cache.isSimpleHit(found as Entry)) {
+      if (found === undefined) {
+        if (mayRunPlain(member, shortcuts)) {
+          if (args.length === 1 && isToken(args[0])) return runPlain(member, cache, args[0], this);
+          found = args.length === 1 ? undefined : tokensIn(...args);
+          if (found !== undefined) return runPlain(member, cache, found as Token[], this, found as Token[]);
+        }
+        found = missIn(member, cache, this, ...args);
+      } else if (cache.isBareHit(found as Entry)) {
         cache.touch(found as Entry);
-        return hit(member, found as Entry);
-      }
-      if (found !== undefined) found = lookUp(member, this, ...args);
-      else if (args.length === 1 && isToken(args[0])) {
-        if (mayRunPlain(member, shortcuts)) return runPlain(member, cache, args[0], this);
-        found = miss(located(member, cache, args[0], this, args[0]));
-      } else if (mayRunPlain(member, shortcuts) && (found = tokensIn(...args)) !== undefined)
-        return runPlain(member, cache, found as Token[], this, found as Token[]);
-      else found = lookUp(member, this, ...args);
+        meter.hits++;
+        return (found as Entry).result;
+      } else found = hitOn(member, cache, found as Entry, this, ...args);
     }
-    // `complete` is written out, which saves one more frame.
+    return found instanceof Run ? finish(invoke(found)) : found;
+  };
+}
+
+/** The same where a layer makes the key. V8 inlines it into its caller, and `keyOf` with it, while that is still the step. */
+function keyedWrapper(
+  member: Member,
+  shortcuts: Shortcuts,
+  owner: object | undefined,
+  keyOf: Steps['key'],
+): Method {
+  const { meter } = member;
+  return function (this: unknown, ...args: unknown[]): unknown {
+    const cache = shortcuts.caches?.current.get(owner ?? (this as object));
+    let found: unknown;
+    if (cache === undefined || shortcuts.key !== keyOf || args.length !== 1 || isBypassing())
+      found = lookUpIn(member, shortcuts.key, cache, this, ...args);
+    else {
+      try {
+        found = keyOf.call(this, args[0]);
+      } catch (error) {
+        return complete(withoutKey(member, error, this, ...args));
+      }
+      const entry = signalOf(args[0]) ? undefined : cache.getText(found);
+      if (entry !== undefined && cache.isBareHit(entry) && cache.touchIfCheap(entry))
+        return (meter.hits++, entry.result);
+      found = lookUpAt(member, cache, found as Key, this, ...args);
+    }
     return found instanceof Run ? finish(invoke(found)) : found;
   };
 }
@@ -148,61 +124,74 @@ export function getterWrapper(member: Member, shortcuts: Shortcuts): Method {
   };
 }
 
-function mayRunPlain(member: Member, { hasPlainRun }: Shortcuts): boolean {
-  return hasPlainRun && member.memoizes && seemsSynchronous(member) && listeners.ofRuns.length === 0;
+function hit({ meter }: Member, entry: Entry): unknown {
+  meter.hits++;
+  passOnEntry(entry);
+  return resultOf(entry);
 }
 
-/** All that a synchronous miss needs in place of a run. Without `args` the key is the one argument. */
-class PlainRun implements Activation {
-  readonly since = clock.now;
-  frame: Frame | undefined = undefined;
-  usesContext = false;
-  readonly below = stack.top;
-
-  constructor(
-    public storage: Storage | undefined,
-    readonly key: Key,
-  ) {}
+function findList(cache: Cache, ...args: unknown[]): Entry | undefined {
+  return cache.getList(args);
 }
 
-function runPlain(member: Member, storage: Storage, key: Key, self: unknown, args?: unknown[]): unknown {
-  const plain = (stack.top = new PlainRun(storage, key));
-  let result: unknown;
-  let isThrown = false;
-  member.meter.misses++;
-  stack.depth++;
-  try {
-    result = args ? member.method.apply(self, args) : member.method.call(self, key);
-  } catch (error) {
-    result = error;
-    isThrown = true;
-  }
-  stack.top = plain.below;
-  stack.depth--;
-  return finishPlain(member, plain, self, args, result, isThrown);
-}
-
-/** A value that has no dependencies is stored at once. Anything else is handed to a run, made after the fact. */
-function finishPlain(
+/** For a call that the wrapper cannot look up itself, perhaps since a setting has changed the key step. */
+function lookUpIn(
   member: Member,
-  { storage, key, since, frame }: PlainRun,
+  keyOf: Steps['key'] | undefined,
+  cache: Cache | undefined,
   self: unknown,
-  args: unknown[] | undefined,
-  result: unknown,
-  isThrown: boolean,
+  ...args: unknown[]
 ): unknown {
-  if (
-    isThrown ||
-    frame ||
-    !storage ||
-    (isObject(result) && (resultKind(result) !== 'value' || readOnceKind(result)))
-  ) {
-    const run = new Run(located(member, storage, key, self, ...(args ?? [key])), since, frame);
-    return finish(conclude(run, result, isThrown));
+  if (cache === undefined || keyOf === undefined || isBypassing()) return lookUp(member, self, ...args);
+  let key: Key;
+  try {
+    key = args.length === 1 ? keyOf.call(self, args[0]) : keyOf.apply(self, args);
+  } catch (error) {
+    return withoutKey(member, error, self, ...args);
   }
-  member.kind ??= 'value';
-  doChoresIfOutermost();
-  const lifetime = member.steps.lifetime(result, self, args ?? [key], undefined);
-  if (!lifetime?.isEmpty()) storage.store(key, result, result, lifetime);
-  return result;
+  return args.length === 1
+    ? lookUpAt(member, cache, key, self, args[0])
+    : lookUpAt(member, cache, key, self, ...args);
+}
+
+function withoutKey(member: Member, error: unknown, self: unknown, ...args: unknown[]): unknown {
+  reportUnlocated(member, error);
+  return member.steps.answer(located(member, undefined, undefined, self, args));
+}
+
+function lookUpAt(member: Member, cache: Cache, key: Key, self: unknown, ...args: unknown[]): unknown {
+  const entry = cache.get(key);
+  const hasSignal = args.length === 1 ? signalOf(args[0]) : hasSignals(...args);
+  if (entry !== undefined && !hasSignal && cache.takeSimpleHit(entry)) return hit(member, entry);
+  const call = locatedAt(member, cache, key, self, ...args);
+  return entry === undefined && !hasSignal ? miss(call) : member.steps.answer(call);
+}
+
+function hitOn(member: Member, cache: Cache, entry: Entry, self: unknown, ...args: unknown[]): unknown {
+  return cache.takeSimpleHit(entry) ? hit(member, entry) : lookUp(member, self, ...args);
+}
+
+function hasSignals(...args: unknown[]): boolean {
+  return signalsIn(args) !== undefined;
+}
+
+function locatedAt(member: Member, cache: Cache, key: Key, self: unknown, ...args: unknown[]): Call {
+  return located(member, cache, key, self, args);
+}
+
+/** For arguments that found nothing as they are. If they are primitive, that was their key. */
+function missIn(member: Member, cache: Cache, self: unknown, ...args: unknown[]): unknown {
+  if (args.every(isToken)) return miss(located(member, cache, keyFrom(args), self, args));
+  return args.length === 1
+    ? lookUpIn(member, member.steps.key, cache, self, args[0])
+    : lookUp(member, self, ...args);
+}
+
+function tokensIn(...args: unknown[]): Token[] | undefined {
+  for (let i = 0; i < args.length; i++) if (!isToken(args[i])) return undefined;
+  return args as Token[];
+}
+
+function mayRunPlain(member: Member, { hasPlainRun }: Shortcuts): boolean {
+  return hasPlainRun && seemsSynchronous(member) && listeners.ofRuns.length === 0;
 }

@@ -59,8 +59,10 @@ export interface Steps {
   started(run: Run): void;
   /** Adds to the run what a value shows. Returns false if the value stands for a failure. */
   learn(run: Run, value: unknown): boolean;
-  /** How long a value may be kept. There is no frame if the run has collected nothing. */
-  lifetime(value: unknown, self: unknown, args: unknown[], frame: Frame | undefined): Lifetime | undefined;
+  /** How long a value may be kept, if not for ever. There is no frame if the run has collected nothing. */
+  lifetime:
+    | ((value: unknown, self: unknown, args: unknown[], frame: Frame | undefined) => Lifetime | undefined)
+    | undefined;
   /** Ends the run, keeps its value and answers its callers. Returns the outcome that they got. */
   settle(run: Run, outcome: Outcome): Outcome;
   /** What one caller, or the cache itself, gets of a value. Without this step all share one reference. */
@@ -160,6 +162,8 @@ export interface Caller extends Wait {
   receive(outcome: Outcome): void;
 }
 
+const NO_CALLERS: Caller[] = [];
+
 /**
  * One execution of a method, as in Go's singleflight. It is filed under its key while it lasts, has a list of
  * waiting callers, and keeps its value only if it still has its slot.
@@ -174,10 +178,10 @@ class Execution implements Activation, Pending {
   loader: Loader | undefined = undefined;
   /** It makes the signal that the method gets in place of its caller's. */
   controller: AbortController | undefined = undefined;
-  callers: Caller[] = [];
+  callers = NO_CALLERS;
   /** The number of calls that wait for it. */
   waiting = 0;
-  /** Lets a call wait, and returns what that call returns. Promises and Observables each have their own way. */
+  /** Lets a call wait, and returns what that call returns. Observables have their own way. */
   sharing: { join(call: Call, again: Again): unknown; hasEmitted?(): boolean } | undefined = undefined;
   /** When its asynchronous work began, by `Date.now()`. */
   startedAt: number | undefined = undefined;
@@ -193,7 +197,7 @@ class Execution implements Activation, Pending {
   cleanups: (() => void)[] | undefined = undefined;
   usesContext = false;
   below: Activation | undefined = undefined;
-  private isFiled = false;
+  isFiled = false;
 
   /** `since` is by the logical clock. */
   constructor(

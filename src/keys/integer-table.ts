@@ -51,7 +51,7 @@ export class IntegerTable<T> {
       gap = at;
     }
     places[gap] = places[gap + 1] = -1;
-    if (--this.size * 32 < places.length && places.length > 64) this.resize(this.shift + 1);
+    if (--this.size * 32 < places.length && places.length > 64) this.resize(this.shift + 2);
   }
 
   items(): T[] {

@@ -48,6 +48,11 @@ export class KeyMap<T extends Keyed> {
     return item !== undefined ? item : this.firstIfOne(arg);
   }
 
+  /** A quick look that finds most items whose key is a string, and may miss any other. */
+  getText(key: unknown): T | undefined {
+    return this.singles?.get(key);
+  }
+
   /** As `getList`, without the list. */
   getTwo(a: unknown, b: unknown): T | undefined {
     const code = codeOfTwo(a, b);

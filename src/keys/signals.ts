@@ -9,7 +9,7 @@ function isSignal(value: unknown): value is AbortSignal {
 }
 
 /** The signal that an argument is, or carries as the `signal` of a plain object. */
-function signalOf(arg: unknown): AbortSignal | undefined {
+export function signalOf(arg: unknown): AbortSignal | undefined {
   if (typeof arg !== 'object' || arg === null) return undefined;
   try {
     if (!('signal' in arg)) return 'aborted' in arg && isSignal(arg) ? arg : undefined;

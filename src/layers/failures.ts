@@ -89,8 +89,8 @@ function takersOf(run: Run): Caller[] {
 
 /** It is looked up when it is needed and not when the run begins, since an invalidation may come between. */
 function standInFor(run: Run, grace: number): Entry | undefined {
-  const { call, loader, sharing } = run;
-  const calls = sharing
+  const { call, loader } = run;
+  const calls = run.isFiled
     ? takersOf(run).reduce((sum, { count }) => sum + count, 0)
     : Number(call.purpose === 'call');
   const standIn = grace && calls ? (call.find(grace) ?? loader?.standIn?.()) : undefined;
@@ -159,7 +159,7 @@ export const failingSoftly: Layer = (next, member) => {
       next.started(run);
     },
     lifetime(...args) {
-      const lifetime = next.lifetime(...args);
+      const lifetime = next.lifetime?.(...args);
       if (lifetime) lifetime.staleFor = Math.max(staleWhileRevalidate, staleIfError);
       return lifetime;
     },

@@ -46,7 +46,7 @@ export const following: Layer = (next, { options: { follow } }) => {
     startPassingExpiry();
     return {
       lifetime(value, self, args, frame) {
-        const own = next.lifetime(value, self, args, frame);
+        const own = next.lifetime?.(value, self, args, frame);
         const expiresAt = earliestAmong(frame?.others());
         const lifetime = expiresAt === Infinity ? own : (own ?? new Lifetime(Date.now(), Infinity));
         if (lifetime) lifetime.freshUntil = Math.min(lifetime.freshUntil, expiresAt);

@@ -1,9 +1,12 @@
 // `key`: what calls are compared by, in place of their arguments.
-import { isToken, type Key } from '../keys/key';
+import type { Steps } from '../kernel/steps';
+import { codeOfOne } from '../keys/integer-table';
+import { type Key, LONGEST_TOKEN } from '../keys/key';
 import { withoutPartition } from '../keys/pattern';
 import { signalsIn, withoutSignals } from '../keys/signals';
 import { keyOf } from '../keys/tokenize';
 import type { Definition, Layer } from '../member/definition';
+import type { Method } from '../support/values';
 import { checkPicked, checkText, pickedNothing } from '../values/slips';
 
 const PICKED_NOTHING =
@@ -44,21 +47,28 @@ export function standsInForKey({ options }: Definition, key: Key): boolean {
   return options.key !== undefined && Array.isArray(own) && own[0] === undefined;
 }
 
+/** A member keeps its key step when it is composed anew, since its wrapper has that as a constant. */
+const stepOf = new WeakMap<Definition, Steps['key']>();
+
+function keyStep(member: Definition, key: Method): Steps['key'] {
+  return function (...args) {
+    const picked = key.apply(this, args);
+    return (typeof picked === 'string' && picked.length <= LONGEST_TOKEN) || codeOfOne(picked) >= 0
+      ? (picked as Key)
+      : keyOfPicked(member, member.isPortable, picked, this, ...args);
+  };
+}
+
 export const keyed: Layer = (next, member) => {
   const { key } = member.options;
-  return (
-    key && {
-      key(...args) {
-        const picked = key.apply(this, args);
-        return isToken(picked) && picked !== undefined
-          ? picked
-          : keyOfPicked(member, member.isPortable, picked, this, ...args);
-      },
-      // Each key misses once before it can hit, so hits need no check.
-      miss(call, run) {
-        if (!run) checkText(member.meter, 'its key', withoutPartition(call.key), call.args);
-        return next.miss(call, run);
-      },
-    }
-  );
+  if (!key) return undefined;
+  if (!stepOf.has(member)) stepOf.set(member, keyStep(member, key));
+  return {
+    key: stepOf.get(member)!,
+    // Each key misses once before it can hit, so hits need no check.
+    miss(call, run) {
+      if (!run) checkText(member.meter, 'its key', withoutPartition(call.key), call.args);
+      return next.miss(call, run);
+    },
+  };
 };

@@ -3,7 +3,7 @@ import { complete, completeInBackground } from '../kernel/kernel';
 import { isPrivate, judge } from '../kernel/run';
 import type { Call, Outcome, Run, Steps } from '../kernel/steps';
 import type { Layer } from '../member/definition';
-import { timeInBurst } from '../support/time';
+import { roughTime } from '../support/time';
 
 const SLOW_RUN_MS = 30_000;
 
@@ -69,20 +69,24 @@ function attemptAgain(next: Steps, call: Call, stuck: Run): unknown {
   return result;
 }
 
-export const outwaitingSlowRuns: Layer = (next, { given, options, meter }) => ({
-  miss(call, run) {
-    // An Observable that has emitted is alive, however old.
-    if (!run || run.age(timeInBurst()) < SLOW_RUN_MS || run.sharing!.hasEmitted?.())
-      return next.miss(call, run);
-    const triesAgain = given.ttl !== undefined && options.timeout === Infinity;
-    if (!reported.has(run)) {
-      reported.add(run);
-      const effect = triesAgain ? 'another attempt is started' : 'calls for its key go on waiting';
-      meter.report(
-        'MEMOKIT_SLOW_RUN',
-        `a run has not settled in 30 s, and ${effect}. A shorter \`timeout\` ends such runs.`,
-      );
-    }
-    return triesAgain ? attemptAgain(next, call, run) : next.miss(call, run);
-  },
-});
+export const outwaitingSlowRuns: Layer = (next, { given, options, meter }) => {
+  const triesAgain = given.ttl !== undefined && options.timeout === Infinity;
+  return {
+    miss(call, run) {
+      // An Observable that has emitted is alive, however old.
+      if (!run || run.age(roughTime()) < SLOW_RUN_MS || run.sharing?.hasEmitted?.())
+        return next.miss(call, run);
+      if (!reported.has(run)) {
+        reported.add(run);
+        const effect = triesAgain ? 'another attempt is started' : 'calls for its key go on waiting';
+        meter.report(
+          'MEMOKIT_SLOW_RUN',
+          `a run has not settled in 30 s, and ${effect}. A shorter \`timeout\` ends such runs.`,
+        );
+      }
+      return triesAgain ? attemptAgain(next, call, run) : next.miss(call, run);
+    },
+    // Wrapping this step tells the kernel that the run may end before its method's promise does.
+    started: triesAgain ? (run) => next.started(run) : next.started,
+  };
+};

@@ -5,8 +5,9 @@ import { type Key, sameKey } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
 import type { KeyPattern } from '../keys/pattern';
 import { Meter } from '../observe/meter';
-import { type Disposal, type Entry, type Lifetime, QueuedEntry } from './entry';
-import { Eviction } from './eviction';
+import { roughTime } from '../support/time';
+import { type Disposal, type Entry, type Lifetime, PROMISED, QueuedEntry } from './entry';
+import { countUse, Eviction } from './eviction';
 import type { MissNote, Pending, Storage } from './storage';
 import { SweepPlan } from './sweep-plan';
 
@@ -61,20 +62,33 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
     return entry && this.get(key) === entry && entry.lifetime === lifetime ? entry : undefined;
   }
 
-  /** Whether a shortcut may return the entry as it is. If not, `find` decides. */
-  isSimpleHit(entry: Entry): boolean {
+  /** Records a hit and returns true, if a shortcut may return the entry as it is. If not, `find` decides. */
+  takeSimpleHit(entry: Entry): boolean {
     const { sweeps } = this;
-    return sweeps === undefined || sweeps.areAllFresh() || this.isSimpleAfterAll(entry);
+    if (sweeps !== undefined && !sweeps.areAllFresh() && !this.isSimpleAfterAll(entry)) return false;
+    this.touch(entry);
+    return true;
+  }
+
+  /** Whether it is the commonest hit, which has nothing to check or to pass on, and needs only the entry's `result`. */
+  isBareHit(entry: Entry): boolean {
+    return entry.result !== PROMISED && (this.sweeps === undefined || this.sweeps.areAllBare());
+  }
+
+  /** Records a hit if that takes only counting, and returns whether it did. */
+  touchIfCheap(entry: Entry): boolean {
+    return this.eviction.onlyCounts(this.limits.lru) && countUse(entry as QueuedEntry);
   }
 
   touch(entry: Entry): void {
     this.eviction.touch(entry as QueuedEntry, this.limits.lru);
   }
 
-  store(key: Key, value: unknown, result: unknown, lifetime: Lifetime | undefined): void {
+  store(key: Key, value: unknown, result: unknown, lifetime: Lifetime | undefined, isNew = false): void {
     const { max, lenient } = this.limits;
     this.companion?.discard(key, 'replaced');
-    let entry = this.get(key);
+    stack.stores = (stack.stores + 1) & 0x3fffffff;
+    let entry = isNew ? undefined : this.get(key);
     if (entry) this.drop(entry, 'replaced');
     else if (this.size >= max) {
       // What has expired goes before anything that is still of use.
@@ -203,7 +217,7 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
 
   private isSweepDue(): boolean {
     const { sweeps } = this;
-    return sweeps !== undefined && !sweeps.isIdle() && sweeps.isDue(Date.now());
+    return sweeps !== undefined && !sweeps.isIdle() && sweeps.isDue(roughTime());
   }
 
   /** Returns the time, or 0 if no entry depends on it: reading it costs more than the rest of a hit. */

@@ -4,7 +4,7 @@ import type { TagSet } from '../dependencies/tag-set';
 import type { Key } from '../keys/key';
 import type { MissReason } from '../observe/meter';
 import { shared } from '../support/shared';
-import { roughTime, timeInBurst } from '../support/time';
+import { roughTime } from '../support/time';
 
 /** Why a value left a cache. */
 export type Disposal = 'evicted' | 'expired' | 'invalidated' | 'replaced';
@@ -78,6 +78,9 @@ export class Lifetime {
   }
 }
 
+/** In place of an entry's result. The first hit makes the promise, so an entry that is never read has none. */
+export const PROMISED = shared('promised', {});
+
 export interface Entry {
   readonly value: unknown;
   /** What a hit returns: the value, a promise of it, or an Observable that replays. */
@@ -111,8 +114,7 @@ export class StoredValue implements Entry {
   }
 
   start(lifetime: Lifetime | undefined): void {
-    // Synchronous results tend to come many in a turn, and awaited ones one at a time.
-    const elapsed = lifetime ? 0 : (this.result === this.value ? timeInBurst() : roughTime()) - EPOCH;
+    const elapsed = lifetime ? 0 : roughTime() - EPOCH;
     // For the first 24 days this is a small integer, which V8 keeps in the field itself. It would box a date.
     this.timing = lifetime ?? ((elapsed | 0) === elapsed ? elapsed | 0 : elapsed);
   }

@@ -33,6 +33,12 @@ function take(start: Queue, direction: 'older' | 'newer', most: number): QueuedE
 }
 
 const MOST_USES = 7;
+
+export function countUse(entry: QueuedEntry): true {
+  if (entry.uses < MOST_USES) entry.uses++;
+  return true;
+}
+
 /** A recursion such as Fibonacci needs its last three results. */
 const SMALLEST_WINDOW = 3;
 /** How far one outcome moves the reserve's size. A loss counts double, so that a draw goes to LRU. */
@@ -89,9 +95,13 @@ export class Eviction {
   }
 
   /** Until its first eviction an adaptive cache only counts, which spares most hits the relinking. */
+  onlyCounts(lru: boolean): boolean {
+    return !lru && this.reserve === undefined;
+  }
+
   touch(entry: QueuedEntry, lru: boolean): void {
-    if (entry.uses < MOST_USES) entry.uses++;
-    if (lru || this.reserve !== undefined) this.makeNewest(entry);
+    countUse(entry);
+    if (!this.onlyCounts(lru)) this.makeNewest(entry);
   }
 
   remove(entry: QueuedEntry): void {

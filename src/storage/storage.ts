@@ -26,7 +26,8 @@ export interface Storage {
   find(key: Key, grace: number, note?: MissNote): Entry | undefined;
   /** Records a hit. */
   touch(entry: Entry): void;
-  store(key: Key, value: unknown, result: unknown, lifetime: Lifetime | undefined): void;
+  /** `isNew` says that the key is known to have no entry, which saves looking. */
+  store(key: Key, value: unknown, result: unknown, lifetime: Lifetime | undefined, isNew?: boolean): void;
   /** Removes the entry, and leaves a run alone. */
   discard(key: Key, reason: Disposal): void;
   /** Removes the entry and the run. */

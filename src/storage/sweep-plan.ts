@@ -29,7 +29,15 @@ export class SweepPlan {
 
   /** If so, a hit need not look at its entry's lifetime. */
   areAllFresh(): boolean {
-    if (this.checkedThrough < clock.invalidatedAt || this.hasConditions) return false;
+    return this.checkedThrough >= clock.invalidatedAt && !this.hasConditions && this.areAllInTime();
+  }
+
+  /** If so, a hit has no dependency to pass on either. */
+  areAllBare(): boolean {
+    return this.checkedThrough === Infinity && !this.hasConditions && this.areAllInTime();
+  }
+
+  private areAllInTime(): boolean {
     if (this.firstStale === Infinity) return true;
     const now = Date.now();
     return now < this.firstStale && now >= this.lastStored;

@@ -6,29 +6,28 @@ const MOST_REUSES = 32;
 
 /** A test may fake the clock and move it within a turn, so only the engine's own is ever left unasked. */
 const nativeNow = isNative(Date.now) ? Date.now : undefined;
+const nextTick = globalThis.process?.nextTick;
 
-let lastReading = 0;
-let reusesLeft = 0;
-let isTurnWatched = false;
+const reading = { time: 0, reusesLeft: 0, isTurnWatched: false };
 
 function endTurn(): void {
-  reusesLeft = 0;
-  isTurnWatched = false;
+  reading.reusesLeft = 0;
+  reading.isTurnWatched = false;
 }
 
-/** `Date.now()`, or a reading that `timeInBurst` has made in this turn. */
-export function roughTime(): number {
-  return reusesLeft > 0 && Date.now === nativeNow ? (reusesLeft--, lastReading) : Date.now();
-}
-
-/** For work that tends to come many times in one turn. While it does come fast, a reading serves the next few. */
-export function timeInBurst(): number {
-  if (reusesLeft > 0) return roughTime();
+function readClock(): number {
   const now = Date.now();
-  if (now === lastReading && Date.now === nativeNow) {
-    reusesLeft = MOST_REUSES;
-    if (!isTurnWatched) void NativePromise.resolve().then(endTurn);
-    isTurnWatched = true;
+  if (now === reading.time && Date.now === nativeNow) {
+    reading.reusesLeft = MOST_REUSES;
+    if (!reading.isTurnWatched) void (nextTick ? nextTick(endTurn) : NativePromise.resolve().then(endTurn));
+    reading.isTurnWatched = true;
   }
-  return (lastReading = now);
+  return (reading.time = now);
+}
+
+/** `Date.now()`. While it is asked for faster than it changes, one reading serves the next few in the same turn. */
+export function roughTime(): number {
+  if (reading.reusesLeft === 0 || Date.now !== nativeNow) return readClock();
+  reading.reusesLeft--;
+  return reading.time;
 }
