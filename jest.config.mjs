@@ -1,3 +1,5 @@
+import { existsSync, readdirSync } from 'node:fs';
+
 // MEMOKIT_SRC lets scripts/mutants.mjs aim the tests at a changed copy of the source.
 const src = process.env.MEMOKIT_SRC ?? '<rootDir>/src';
 
@@ -26,20 +28,8 @@ function project(displayName, folders, legacy = false) {
   };
 }
 
-const behaviour = [
-  'decorators',
-  'keys',
-  'cache',
-  'flight',
-  'layers',
-  'registry',
-  'cluster',
-  'integrations',
-  'context',
-  'values',
-  'batch',
-  'examples',
-];
+// The folders that mirror src/, and the examples.
+const behaviour = [...readdirSync('src').filter((name) => existsSync(`__tests__/${name}`) && name !== 'support'), 'examples'];
 
 export default {
   testTimeout: 60_000,

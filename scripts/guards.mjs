@@ -2,7 +2,7 @@
 
 // prettier-ignore
 export const GUARDS = {
-  'flight/model': [
+  'kernel/model': [
     ['only a run that has its key stores its result', 'run/run.ts', 'if (!this.leaveShelf()) return;', 'this.leaveShelf(); if (!shelf) return;'],
     ['an invalidated result is not stored', 'run/keep.ts', 'if (!basis.isCurrent()) return false;', ''],
     ['result tags count from the start of the run', 'run/run.ts', 'this.frame.carry(tags, this.since);', 'this.frame.carry(tags, clock.now);'],
