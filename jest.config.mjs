@@ -29,7 +29,10 @@ function project(displayName, folders, legacy = false) {
 }
 
 // The folders that mirror src/, and the examples.
-const behaviour = [...readdirSync('src').filter((name) => existsSync(`__tests__/${name}`) && name !== 'support'), 'examples'];
+const behaviour = [
+  ...readdirSync('src').filter((name) => existsSync(`__tests__/${name}`) && name !== 'support'),
+  'examples',
+];
 
 export default {
   testTimeout: 60_000,

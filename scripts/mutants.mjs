@@ -1,4 +1,4 @@
-// Shows that the model tests have teeth: with any one guard removed, one of them must fail.
+// Shows that the tests have teeth: with any one guard removed, or any one layer out of its order, one must fail.
 // npm run test:mutants -- [PATTERN] tries only the guards whose names match.
 import { execFile } from 'node:child_process';
 import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
@@ -8,34 +8,53 @@ import { GUARDS } from './guards.mjs';
 /** The guard's text as a pattern, so that a line break in the source does not hide it. */
 const patternOf = (text) => new RegExp(text.replace(/[.*+?^${}()|[\]\\]/g, '\\$&').replace(/ /g, '\\s+'));
 
-/** What a model test says of the source with one change; undefined if it passes. */
+function mutated(file, guard, replacement) {
+  const source = readFileSync(`src/${file}`, 'utf8');
+  const { outer, inner } = guard;
+  const changes = outer
+    ? [
+        [` ${outer},`, ''],
+        [` ${inner},`, ` ${inner}, ${outer},`],
+      ]
+    : [[guard, replacement]];
+  // In the list of layers, the same names stand in comments too.
+  return changes.reduce(
+    (text, [from, to]) => {
+      if (!patternOf(from).test(text))
+        throw new Error(`src/${file} no longer holds ${from}. Update scripts/guards.mjs.`);
+      return text.replace(patternOf(from), to);
+    },
+    outer ? source.replace(/^ *\/\/.*/gm, '') : source,
+  );
+}
+
+/** What a test says of the source with one change; undefined if it passes. */
 async function complaint(copy, test, file, guard, replacement) {
   rmSync(copy, { recursive: true, force: true });
   cpSync('src', copy, { recursive: true });
-  if (file) {
-    const source = readFileSync(`src/${file}`, 'utf8');
-    if (!patternOf(guard).test(source))
-      throw new Error(`src/${file} no longer holds ${guard}. Update scripts/guards.mjs.`);
-    writeFileSync(`${copy}/${file}`, source.replace(patternOf(guard), replacement));
-  }
+  if (file) writeFileSync(`${copy}/${file}`, mutated(file, guard, replacement));
   const args = ['node_modules/jest/bin/jest.js', '--selectProjects', 'standard', '--', test];
   const env = { ...process.env, MEMOKIT_SRC: copy, SCHEDULES: file ? '20000' : '2000' };
   const failure = await new Promise((done) =>
     execFile(process.execPath, args, { env }, (error, _, stderr) => done(error && stderr)),
   );
   if (!failure) return undefined;
-  if (!failure.includes('Property failed')) throw new Error(`The test did not run:\n${failure}`);
-  return /\+ +"(an? .*)"/.exec(failure)?.[1] ?? 'an error was thrown';
+  if (!/Property failed|expect\(/.test(failure)) throw new Error(`The test did not run:\n${failure}`);
+  return /\+ +"(an? .*)"/.exec(failure)?.[1] ?? /● (.*)/.exec(failure)[1];
 }
 
 const waiting = Object.entries(GUARDS)
   .flatMap(([test, guards]) => guards.map(([name, ...change]) => ({ name, test, change })))
   .filter(({ name }) => new RegExp(process.argv[2] ?? '').test(name));
 
+for (const { change } of waiting) mutated(...change);
+const tests = [...new Set(waiting.map(({ test }) => test))];
+
 await Promise.all(
-  Object.keys(GUARDS).map(async (ownTest, lane) => {
+  [0, 1].map(async (lane) => {
     const copy = resolve(`.build/mutant-${lane}`);
-    if (await complaint(copy, ownTest)) throw new Error(`${ownTest} fails on the unchanged source.`);
+    for (let test; (test = tests.shift());)
+      if (await complaint(copy, test)) throw new Error(`${test} fails on the unchanged source.`);
     while (waiting.length) {
       const { name, test, change } = waiting.shift();
       const found = await complaint(copy, test, ...change);

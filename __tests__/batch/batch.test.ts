@@ -207,6 +207,32 @@ test('a method that asks for an id of its own batch is a cycle, and finishes', a
   expect([await call, takeCodes()]).toEqual([[1, 2], ['MEMOKIT_CYCLE']]);
 });
 
+test.each([
+  ['in one call', (findMany, parents) => findMany(parents)],
+  [
+    'one by one',
+    (findMany, parents) => Promise.all(parents.map((id) => findMany([id]).then(([row]) => row))),
+  ],
+  ['through another member', (findMany, parents) => memoize(async () => findMany(parents))()],
+])(
+  'a tree that loads its parents through itself, %s, takes one call for each level and no wait',
+  async (_, load) => {
+    jest.useFakeTimers();
+    const lists = [];
+    const findMany = batch(async (ids) => {
+      lists.push(ids.length);
+      const parents = await load(
+        findMany,
+        ids.filter((id) => id > 1).map((id) => id >> 1),
+      );
+      return ids.map((id) => (id > 1 ? `${parents.shift()}/${id}` : '1'));
+    });
+    const paths = await findMany(Array.from({ length: 31 }, (_, i) => i + 1));
+    expect([paths.at(-1), lists, cacheOf(findMany).size]).toEqual(['1/3/7/15/31', [31, 15, 7, 3, 1], 31]);
+    expect(takeCodes()).toEqual(['MEMOKIT_CYCLE']);
+  },
+);
+
 test('a method that empties its list, and a caller who changes theirs, do no harm', async () => {
   const findMany = batch(
     async (ids, view) =>

@@ -68,7 +68,14 @@ export class Graph {
       ttl: 100,
       [options.stale]: 1000,
     };
-    const caching = { max: options.max, timeout: options.timeout, ...stale, ...tags, partition: !shared };
+    const caching = {
+      max: options.max,
+      timeout: options.timeout,
+      ...stale,
+      ...tags,
+      partition: !shared,
+      key: options.key && ((key) => key),
+    };
     const run = (key) => this.run(node, key);
     if (kind === 'sync') {
       node.call = memoize((key) => {

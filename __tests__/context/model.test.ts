@@ -20,6 +20,7 @@ const node = fc.record({
     stale: fc.constantFrom('staleWhileRevalidate', 'staleIfError'),
     timeout: maybe(undefined, 70),
     max: maybe(undefined, 1),
+    key: maybe(undefined, true),
   }),
 });
 

@@ -360,3 +360,37 @@ test('without context, synchronous nesting is still followed', async () => {
   invalidateTags('inner');
   expect(await late()).toBe(1);
 });
+
+describe('a value with many tags', () => {
+  function large(name, size) {
+    const row = memoize((id) => id, { tags: (id) => [`${name}:${id}`] });
+    const chain = memoize((n) => row(n) + (n && chain(n - 1)), { max: Infinity });
+    const all = memoize(() => (Array.from({ length: size }, (_, n) => chain(n)), {}));
+    return [all, all()];
+  }
+
+  test('needs no look at them after an invalidation that is none of its own', () => {
+    const [all, value] = large('looked', 2000);
+    invalidateTags('unrelated');
+    all();
+    const lookUps = jest.spyOn(Map.prototype, 'get');
+    invalidateTags('unrelated');
+    const [again, count] = [all(), lookUps.mock.calls.length];
+    expect([again === value, count < 10]).toEqual([true, true]);
+  });
+
+  test.each([0, 1999])(
+    'outlives any number of those and one of another such value, but not that of tag %p',
+    (id) => {
+      const [[all, value], [other]] = [large('own', 2000), large('other', 2000)];
+      for (let i = 0; i < 40_000; i++) {
+        invalidateTags(`unrelated:${i}`);
+        if (i % 1000 === 0) void [all(), other()];
+      }
+      invalidateTags('other:7');
+      expect(all()).toBe(value);
+      invalidateTags(`own:${id}`);
+      expect(all()).not.toBe(value);
+    },
+  );
+});

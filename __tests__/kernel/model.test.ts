@@ -25,6 +25,7 @@ const options = fc.record({
   retryAfter: maybe(undefined, 40),
   softTimeout: maybe(20),
   isTransient: fc.boolean(),
+  returnsFailures: fc.constantFrom(false, false, true),
   idle: maybe(undefined, undefined, 60),
   maxBytes: maybe(undefined, undefined, 2),
   dispose: fc.boolean(),

@@ -1,5 +1,5 @@
 import { runInNewContext } from 'node:vm';
-import { cacheOf, Dedupe, dedupe, Memoize, memoize } from 'memokit';
+import { cacheOf, Dedupe, dedupe, invalidateTags, Memoize, memoize } from 'memokit';
 import { backend, counter, flush, takeCodes, unhandledDuring } from '../support';
 
 test.each([undefined, null, 0, false, NaN, ''])('%p is cached', async (value) => {
@@ -134,5 +134,28 @@ describe('clone', () => {
     const cached = memoize(async () => ({ method() {} }), { clone: structuredClone });
     expect(await cached()).not.toBe(await cached());
     expect(takeCodes()).toEqual(['MEMOKIT_CALLBACK', 'MEMOKIT_CALLBACK']);
+  });
+});
+
+describe('past 10,000 waiting calls', () => {
+  const crowdOf = (cached) => Array.from({ length: 10_010 }, () => cached());
+
+  test('plain callers share a promise, and none gets a value from before an invalidation', async () => {
+    const { runs, load } = backend();
+    const cached = memoize(load, { resultTags: () => ['crowd'] });
+    const calls = crowdOf(cached);
+    invalidateTags('crowd');
+    const late = cached();
+    runs[0].resolve('old');
+    await flush();
+    runs[1].resolve('new');
+    expect([new Set(calls).size, await calls[0], await late]).toEqual([10_001, 'old', 'new']);
+  });
+
+  test('those who cannot each be given a Response are told so', async () => {
+    const calls = crowdOf(dedupe(async () => new Response()));
+    const outcomes = await Promise.allSettled(calls);
+    expect(new Set(outcomes.slice(0, 10_000).map(({ value }) => value)).size).toBe(10_000);
+    expect(outcomes.at(-1).reason.code).toBe('MEMOKIT_READ_ONCE');
   });
 });

@@ -29,6 +29,7 @@ export class World {
     clone,
     dispose,
     isTransient,
+    returnsFailures,
     replicaLag,
     ...options
   }) {
@@ -47,7 +48,8 @@ export class World {
         name: `world ${options.max} ${options.eviction} ${options.maxBytes} ${dispose}`,
         sizeOf: options.maxBytes && (() => 1),
         dispose: dispose ? (value) => World.current.disposed(value) : undefined,
-        isTransient: isTransient ? (run) => !run.isPermanent : undefined,
+        isTransient: isTransient ? (error) => !(error.failure ?? error).isPermanent : undefined,
+        isFailure: returnsFailures ? (value) => 'failure' in value : undefined,
         ttl: ttlByFunction && options.ttl !== undefined ? () => options.ttl : options.ttl,
         tags: tags ? (key) => [key] : undefined,
         resultTags: resultTags && !addsTags ? (value) => [value.tag] : undefined,
@@ -55,7 +57,8 @@ export class World {
       })
       async find(key, signal) {
         const result = run(key, signal);
-        return resultTags && addsTags ? result.then((value) => (addTags(value.tag), value)) : result;
+        const tagged = resultTags && addsTags ? result.then((value) => (addTags(value.tag), value)) : result;
+        return returnsFailures ? tagged.catch((failure) => ({ failure })) : tagged;
       }
 
       @Invalidate({ tags: (tag) => [tag] }) write(_tag) {}
@@ -81,7 +84,7 @@ export class World {
       this.runs.every((run) => run.key !== key || this.wasInvalidated(run, Infinity));
     const runs = this.runs.length;
     this.service.find(...(withSignal ? [key, caller.controller.signal] : [key])).then(
-      (value) => (caller.outcome = { value }),
+      (value) => (caller.outcome = value.failure ? { error: value.failure } : { value }),
       (error) => (caller.outcome = { error }),
     );
     if (needsRun && this.runs.length === runs)
@@ -93,7 +96,7 @@ export class World {
     this.callers.push(caller);
     this.isRefreshing = true;
     this.cache.refresh(key).then(
-      (value) => (caller.outcome = { value }),
+      (value) => (caller.outcome = value.failure ? { error: value.failure } : { value }),
       (error) => (caller.outcome = { error }),
     );
     this.isRefreshing = false;

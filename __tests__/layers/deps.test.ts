@@ -1,5 +1,5 @@
 import { computed, reactive, toRaw } from '@vue/reactivity';
-import { cacheOf, Memoize } from 'memokit';
+import { cacheOf, Memoize, memoize } from 'memokit';
 import { autorun, makeObservable, observable, runInAction } from 'mobx';
 import { counter, takeCodes } from '../support';
 
@@ -62,4 +62,58 @@ test('a MobX observable stays right and tracked', () => {
   runInAction(() => (order.prices = [20]));
   stop();
   expect([seen, order.runs()]).toEqual([[10, 10, 8, 18], 4]);
+});
+
+describe('in a memoized caller', () => {
+  class Basket {
+    items = [];
+    reads = 0;
+    @Memoize({ deps: (basket) => (basket.reads++, [basket.items]) }) get total() {
+      return this.items.reduce((sum, item) => sum + item, 0);
+    }
+  }
+
+  test('an object that the caller fills as it goes does not keep it from hitting', () => {
+    const runningTotals = jest.fn((count) => {
+      const scratch = new Basket();
+      return Array.from({ length: count }, (_, i) => {
+        const { total } = scratch;
+        scratch.items = [...scratch.items, i + 1];
+        return total;
+      });
+    });
+    const cached = memoize(runningTotals);
+    expect([cached(3), cached(3), runningTotals.mock.calls.length]).toEqual([[0, 1, 3], [0, 1, 3], 1]);
+  });
+
+  test('a later change to what it has filled is still seen', () => {
+    const basket = new Basket();
+    const cached = memoize(() => [basket.total, (basket.items = [1]), basket.total]);
+    expect(cached()).toBe(cached());
+    basket.items = [5];
+    expect(cached()[0]).toBe(5);
+  });
+
+  test.each([2, 100])(
+    'a recursion over %p such objects reads each about once for a state, and follows all',
+    (count) => {
+      const baskets = Array.from({ length: count }, () => new Basket());
+      const paths = memoize(
+        (n) => baskets[n % count].total + (n < 2 ? 1 : Math.max(paths(n - 1), paths(n - 2))),
+      );
+      for (let n = 0; n <= 1000; n++) paths(n);
+      expect(baskets[0].reads).toBeLessThan(6 * 1000);
+      baskets[1].items = [1];
+      expect(cacheOf(paths).has(1000)).toBe(false);
+    },
+  );
+
+  test('a chain with an object for each link reads each a few times', () => {
+    const baskets = Array.from({ length: 1000 }, () => new Basket());
+    const sum = memoize((n) => baskets[n].total + (n && sum(n - 1)));
+    sum(999);
+    expect(baskets.reduce((reads, basket) => reads + basket.reads, 0)).toBeLessThan(6 * 1000);
+    baskets[0].items = [7];
+    expect(sum(999)).toBe(7);
+  });
 });

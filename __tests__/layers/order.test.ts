@@ -1,11 +1,12 @@
 // What holds only while the layers are in their order.
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { batch, cacheOf, configure, memoize } from 'memokit';
+import { batch, cacheOf, configure, invalidateTags, memoize } from 'memokit';
 import { backend, counter, flush, takeCodes } from '../support';
+import { listingStore } from '../support/listing-store';
 
 const tenants = new AsyncLocalStorage();
 
-afterEach(() => configure({ partition: undefined }));
+afterEach(() => configure({ partition: undefined, store: undefined }));
 
 test.each([
   ['a primitive', (query) => query.id],
@@ -42,4 +43,90 @@ test('with retryAfter a batch leaves out the id that failed, and gives it its st
   expect(await ask([1], ['new 1'])).toEqual(['new 1']);
   expect(runs.map(({ args }) => args[0])).toEqual([[1, 2], [1, 2], [3], [1]]);
   expect(takeCodes()).toEqual(['MEMOKIT_REFRESH_FAILED']);
+});
+
+test("`follow: 'all'` shortens a ttl", () => {
+  jest.useFakeTimers();
+  const token = memoize(() => 1, { ttl: 100 });
+  const header = memoize(() => token(), { ttl: '1h', follow: 'all' });
+  header();
+  expect(cacheOf(header).inspect().expiresIn).toBe(100);
+});
+
+test('`follow: false` holds for a batch', async () => {
+  const inner = memoize(() => 1, { tags: ['inner'] });
+  const find = batch(async (ids) => ids.map(() => inner()), { follow: false });
+  await find([1]);
+  invalidateTags('inner');
+  expect(cacheOf(find).has(1)).toBe(true);
+});
+
+test('a failure has no result tags', () => {
+  const resultTags = jest.fn(() => []);
+  memoize(() => 'down', { resultTags, isFailure: () => true })();
+  expect(resultTags).not.toHaveBeenCalled();
+});
+
+test('with `raw` a failed Response is returned as it is', () => {
+  const response = new Response('busy');
+  expect(memoize(() => response, { raw: true, isFailure: () => true })()).toBe(response);
+});
+
+test('with `clone` an iterator that is a failure is shared', async () => {
+  const load = jest.fn(async () => [1].values());
+  const cached = memoize(load, { clone: (value) => value, isFailure: () => true });
+  await Promise.all([cached(), cached()]);
+  expect(load).toHaveBeenCalledTimes(1);
+});
+
+test('a stale hit ends a refresh that is past its timeout, when the timer was dropped', async () => {
+  jest.useFakeTimers();
+  const { runs, load } = backend();
+  const cached = memoize(load, { ttl: 10, staleWhileRevalidate: '1h', timeout: 20 });
+  await Promise.all([cached(), runs[0].resolve('old')]);
+  jest.spyOn(globalThis, 'setTimeout').mockReturnValue(undefined);
+  for (const ms of [10, 20]) {
+    jest.advanceTimersByTime(ms);
+    expect(await cached()).toBe('old');
+  }
+  expect([runs.length, takeCodes()]).toEqual([3, ['MEMOKIT_TIMEOUT']]);
+});
+
+describe('with a store', () => {
+  const next = counter();
+  const cluster = (options) => ({
+    scope: 'cluster',
+    name: `ordered ${next()}`,
+    ttl: '1h',
+    local: false,
+    ...options,
+  });
+  let store;
+  beforeEach(() => configure({ store: (store = listingStore()) }));
+
+  test('it is asked with the tags of the call', async () => {
+    await memoize(async () => 1, cluster({ tags: ['row'] }))();
+    expect(store.reads[0].tags).toContain('row');
+  });
+
+  test('it is asked before a batch is', async () => {
+    const load = jest.fn(async (ids) => ids);
+    const find = batch(load, cluster());
+    expect([await find([1]), await find([1]), load.mock.calls.length]).toEqual([[1], [1], 1]);
+  });
+
+  test("another process's value ends retryAfter", async () => {
+    let isDown = false;
+    const find = memoize(
+      async () => (isDown ? Promise.reject(new Error('down')) : 'up'),
+      cluster({ retryAfter: '1h' }),
+    );
+    await find();
+    const [[id, entry]] = store.entries;
+    store.entries.clear();
+    isDown = true;
+    await expect(find()).rejects.toThrow('down');
+    store.entries.set(id, entry);
+    expect(await find()).toBe('up');
+  });
 });

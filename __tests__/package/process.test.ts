@@ -87,6 +87,58 @@ test('a series in which each value builds on the last leaves under 15 MB', () =>
   expect(run(body)).toBeLessThan(15e6);
 });
 
+test.each([500, 50_000])(
+  'a long job over %p tagged ids holds memory for those, and not for its 600,000 calls',
+  (ids) => {
+    const body = `const find = memoize((id) => id, { max: 100, tags: (id) => ['row:' + id] });
+    const start = await heap();
+    return require('memokit').dedupe(async () => {
+      for (let i = 0; i < 600_000; i++) find(i % ${ids});
+      return (await heap()) - start;
+    })();`;
+    expect(run(body)).toBeLessThan(3e6 + 300 * ids);
+  },
+);
+
+test('dead instances whose method called a tagged member are collected within their turn', () => {
+  const body = `const rate = memoize(() => 1, { tags: ['rate'] });
+    class Order {}
+    Object.defineProperty(Order.prototype, 'lines', Memoize()(Order.prototype, 'lines', { value: () => Array(100).fill(rate()) }));
+    const start = await heap();
+    for (let i = 0; i < 100_000; i++) new Order().lines();
+    gc();
+    return process.memoryUsage().heapUsed - start;`;
+  expect(run(body)).toBeLessThan(8e6);
+});
+
+test('200,000 calls that join a run that never ends leave under 5 MB', () => {
+  const body = `const stuck = (globalThis.kept = memoize(() => new Promise(() => {})));
+    const start = await heap();
+    for (let i = 0; i < 200_000; i++) stuck();
+    return (await heap()) - start;`;
+  expect(run(body)).toBeLessThan(5e6);
+});
+
+test('500 functions that are memoized at run time leave no more on an async resource than one does', () => {
+  const body = `await new Promise(setImmediate);
+    const marks = () => Object.getOwnPropertySymbols(require('async_hooks').executionAsyncResource()).length;
+    memoize(() => 1)();
+    const before = marks();
+    for (let i = 0; i < 500; i++) memoize(() => i)();
+    return marks() - before;`;
+  expect(run(body)).toBe(0);
+});
+
+test('the age of an entry is exact after a turn in which many were stored', () => {
+  const body = `const cached = memoize((i) => i);
+    for (let i = 0; i < 1000; i++) cached(i);
+    await new Promise((resume) => setTimeout(resume, 20));
+    const before = Date.now();
+    cached('later');
+    return cacheOf(cached).inspect('later').age <= Date.now() - before;`;
+  expect(run(body)).toBe(true);
+});
+
 test('a process whose members are all synchronous leaves promises untracked', () => {
   const body = `const isTracked = () => Object.getOwnPropertySymbols(Promise.resolve()).length > 0;
     const inner = memoize(() => 1, { tags: ['a'] });

@@ -96,3 +96,20 @@ test('after a hot reload the stored instances come back as the newer class', asy
   registerClass(Newer);
   expect(await cached()).toBeInstanceOf(Newer);
 });
+
+test("`follow: 'all'` sees the expiry of a value beneath one from the store", async () => {
+  const token = memoize(async () => 1, { ttl: '10s' });
+  const signed = memoize(async () => token(), cluster());
+  const header = memoize(async () => signed(), { follow: 'all' });
+  await signed();
+  cacheOf(token).clear();
+  await header();
+  expect(cacheOf(header).inspect().expiresIn / 10_000).toBeCloseTo(1, 0);
+  expect(cacheOf(token).size).toBe(0);
+});
+
+test('a result that is a failure is not stored, and frees the lease', async () => {
+  const next = counter();
+  const cached = memoize(async () => next(), cluster({ isFailure: (count) => count === 1 }));
+  expect([await cached(), await storedEntries(), await cached(), await cached()]).toEqual([1, [], 2, 2]);
+});

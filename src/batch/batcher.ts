@@ -1,5 +1,6 @@
 import { currentFrame } from '../context/context';
 import { waitsFor } from '../context/cycles';
+import { stack } from '../context/stack';
 import { locate, start } from '../kernel/kernel';
 import { Call, type Loader, type Recipient, type Run } from '../kernel/steps';
 import type { Key } from '../keys/key';
@@ -30,9 +31,11 @@ export function batchLayer(gatherer: Loader): Layer {
     begin: () => gatherer,
     // A method that asks for ids of the very batch that it is loading would wait for itself, so they are loaded anew.
     miss(call, run) {
-      const [batch, here] = [run?.frame.delegate, run && currentFrame()];
-      const isCycle = batch && here && (batch === here || batch.learnsLater) && waitsFor(batch, here);
-      if (!isCycle || call.purpose !== 'call') return next.miss(call, run);
+      const batch = call.purpose === 'call' ? run?.frame.delegate : undefined;
+      const here = batch && currentFrame();
+      // A batch can be waiting for another frame only if it has called a member, or is calling one now.
+      const mayWait = here && (batch === here || batch.learnsLater || stack.top);
+      if (!mayWait || !waitsFor(batch, here)) return next.miss(call, run);
       meter.reportOnce('MEMOKIT_CYCLE', LOADS_ITSELF);
       return start(call.uncache());
     },

@@ -8,6 +8,7 @@ import {
   switchContext,
   within,
 } from '../context/context';
+import type { Wait } from '../context/frame';
 import { doChoresIfOutermost, stack } from '../context/stack';
 import { ANYTHING } from '../dependencies/clock';
 import { TagSet } from '../dependencies/tag-set';
@@ -88,6 +89,14 @@ class Invocation {
     run.below = stack.top;
     stack.top = run;
     stack.depth++;
+    run.frame.owner = this;
+  }
+
+  /** Until its method has returned, a run has no list of callers. */
+  get callers(): Wait[] {
+    const { below } = this.run;
+    const outer = below?.usesContext === false ? below.frame : (this.outerContext || undefined)?.frame;
+    return [{ outer, isWaiting: true, order: 0 }];
   }
 
   leave(): Returned {
@@ -95,6 +104,7 @@ class Invocation {
     stack.top = run.below;
     stack.depth = this.depth;
     run.below = undefined;
+    run.frame.owner = run.isFiled ? run : undefined;
     if (this.outerContext !== false) switchContext(this.outerContext);
     return conclude(run, this.result, this.isThrown);
   }

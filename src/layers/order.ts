@@ -18,6 +18,8 @@ const plugin =
   (next, member) =>
     plugins.layers[name]?.(next, member);
 
+const batching: Layer = (next, member) => member.batching?.(next, member);
+
 export const LAYERS: Layers = {
   optional: [
     plugin('disabled'),
@@ -28,23 +30,23 @@ export const LAYERS: Layers = {
     keyed,
     withDeps,
     plugin('expiry'),
-    // Outside `expiring`, whose time it shortens.
+    // Outside `expiring`, whose time it shortens, and outside batches, which do not call the next step.
     following,
     // Outside the store, which is asked with the run's tags, and outside `isFailure`, since a failure has no result tags.
     tagged,
-    // Outside `isFailure`, since a failure is copied too.
+    // Both are outside `isFailure`, since they say how a failure is shared too.
     cloning,
     raw,
     returningFailures,
-    named,
     // Outside `retryAfter` and batches: another process may have the value of a key that has failed or is missing here.
     plugin('store'),
+    named,
     // Outside `timeout`, which has to see the run that a stale hit would wait for, outside `expiring`, whose
     // entries it keeps longer, and outside batches, which are to leave out an id that has just failed.
     failingSoftly,
     timingOut,
     expiring,
-    (next, member) => member.batching?.(next, member),
+    batching,
   ],
   // They act only on arguments that are objects and on runs in progress, which no shortcut meets.
   always: [diagnosing, outwaitingSlowRuns],
