@@ -19,8 +19,7 @@ const keyedHits = ({ ttl, pick }) =>
     const key = pick.call(self, arg);
     const entry = entries.get(key);
     const mayHaveSignal = typeof arg === 'object' && ('signal' in arg || 'aborted' in arg);
- if (entry !== undefined && !mayHaveSignal && Date.now() < entry.until)
-      return entry.value;
+    if (entry !== undefined && !mayHaveSignal && Date.now() < entry.until) return entry.value;
     return entries.set(key, { value: method.call(self, arg), until: Date.now() + ttl }).get(key).value;
   });
 

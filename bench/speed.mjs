@@ -1,19 +1,21 @@
 import { interleave, onEachNode, table } from './harness.mjs';
-import { RELEASED } from './libraries.mjs';
+import { FLOOR, RELEASED } from './libraries.mjs';
 import { workloads } from './workloads.mjs';
 
-async function measure(name, { peers, rounds }) {
+async function measure(name, { peers, rounds, hasFloor }) {
   const [ours, released, ...theirs] = await interleave(
     'speed-worker.mjs',
-    ['memokit', RELEASED, ...peers].map((library) => [library, name]),
+    ['memokit', RELEASED, ...peers, ...(hasFloor ? [FLOOR] : [])].map((library) => [library, name]),
     rounds,
   );
+  const floor = hasFloor && theirs.pop();
   const fastest = Math.min(...theirs);
   return {
     ours,
     peer: `${peers[theirs.indexOf(fastest)]} ${fastest.toFixed(1)}`,
     ratio: ours / fastest,
     change: ours / released,
+    floor: floor / fastest,
   };
 }
 
@@ -32,6 +34,9 @@ export async function speed(only = '') {
     Object.values(byNode)
       .map(({ change }) => change.toFixed(2))
       .join(', '),
+    Object.values(byNode)
+      .flatMap(({ floor }) => (floor ? floor.toFixed(2) : []))
+      .join(', '),
   ]);
-  return { text: table(['Workload', ...nodes, 'Over 0.2'], rows), results };
+  return { text: table(['Workload', ...nodes, 'Over 0.2', 'Floor'], rows), results };
 }
