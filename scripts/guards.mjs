@@ -67,7 +67,6 @@ export const GUARDS = {
   'layers/order': [
     moved('following', 'expiring'),
     moved('following', 'batching'),
-    moved('tagged', 'returningFailures'),
     moved('tagged', "plugin('store')"),
     moved('cloning', 'returningFailures'),
     moved('raw', 'returningFailures'),

@@ -17,14 +17,14 @@ function mutated(file, guard, replacement) {
         [` ${inner},`, ` ${inner}, ${outer},`],
       ]
     : [[guard, replacement]];
-  // In the list of layers, the same names stand in comments too.
+  // The names of layers stand in the imports and comments of their list too.
   return changes.reduce(
     (text, [from, to]) => {
       if (!patternOf(from).test(text))
         throw new Error(`src/${file} no longer holds ${from}. Update scripts/guards.mjs.`);
       return text.replace(patternOf(from), to);
     },
-    outer ? source.replace(/^ *\/\/.*/gm, '') : source,
+    outer ? source.replace(/^ *\/\/.*/gm, '').replace(/^import .*/gm, (line) => line.replaceAll(',', ' ,')) : source,
   );
 }
 

@@ -1,9 +1,8 @@
 export type { ReadRequest, ReadResult, Store, StoredEntry, StoreWatcher } from './cluster/store';
 export { Batch, batch } from './decorators/batch';
 export type { BatchMethodDecorator, BatchOptions } from './decorators/batch-types';
-export { dedupe, memoize } from './decorators/functions';
 export { Invalidate } from './decorators/invalidate';
-export { Dedupe, Memoize } from './decorators/memoize';
+export { Dedupe, dedupe, Memoize, memoize } from './decorators/memoize';
 export type {
   Codec,
   DedupeOptions,
@@ -32,6 +31,6 @@ export { subscribe } from './control/subscribe';
 export { inTransaction, uncached } from './control/transactions';
 export { verifyHits, type VerifyOptions } from './control/verify';
 export { watchTransactions } from './control/watch-transactions';
-export type { Duration } from './support/duration';
+export type { Duration } from './support/units';
 export { MemokitError, type MemokitErrorCode } from './support/errors';
 export { type ClassOptions, registerClass } from './values/register-class';

@@ -1,6 +1,6 @@
 import type { Recipient } from '../kernel/steps';
-import { onAbort } from '../support/abort';
-import { NativePromise } from '../support/promise';
+import { onAbort } from '../keys/signals';
+import { NativePromise } from '../support/async';
 import { ignore } from '../support/values';
 import type { Wave } from './wave';
 

@@ -9,17 +9,15 @@ import { signalsIn } from '../keys/signals';
 import type { Layer } from '../member/definition';
 import { secondTierOf } from '../member/second-tier';
 import type { Storage } from '../storage/storage';
-import { captureContext } from '../support/async-hooks';
+import { captureContext, NativePromise } from '../support/async';
 import { typeOf } from '../support/errors';
-import { NativePromise } from '../support/promise';
-import { LONGEST_DELAY_MS } from '../support/timer';
+import { LONGEST_DELAY_MS } from '../support/time';
 import { Answers } from './answers';
 import { type BatchDefinition, keyOfId } from './chunk';
 import { Gathering } from './gathering';
 import { groupOf } from './groups';
 import { batchError } from './results';
-import { afterTurn } from './turn';
-import { Wave } from './wave';
+import { afterTurn, Wave } from './wave';
 
 const LOADS_ITSELF =
   'the method asked for ids of the batch that it was loading, so they were loaded a second time. Take those from ' +

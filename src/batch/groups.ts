@@ -3,8 +3,7 @@
 import { currentBypass } from '../context/context';
 import { currentPartition } from '../context/partition';
 import type { Call } from '../kernel/steps';
-import { identityOf } from '../keys/identity';
-import { type Key, tokensOf } from '../keys/key';
+import { identityOf, type Key, tokensOf } from '../keys/key';
 import { keyOf } from '../keys/tokenize';
 
 /** Undefined for a call that has no cache to share, or whose key cannot be made. It merges with no other. */

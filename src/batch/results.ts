@@ -1,8 +1,8 @@
 // Calls a batch method, and deals out what it returns among the ids that it was asked for.
 import { firstDifference } from '../keys/key';
 import type { Meter } from '../observe/meter';
+import { NativePromise, thenInContext } from '../support/async';
 import { MemokitError, typeOf } from '../support/errors';
-import { NativePromise, thenInContext } from '../support/promise';
 import { resultKind } from '../support/result-kinds';
 import { ignore, type Method } from '../support/values';
 

@@ -1,5 +1,46 @@
+// The calls that are made in one turn of the event loop, and when that turn is over.
 import type { Key } from '../keys/key';
-import type { Timer } from '../support/timer';
+import { NativePromise } from '../support/async';
+import type { Timer } from '../support/time';
+
+type Scheduler = (action: () => void) => unknown;
+
+const currentScheduler = (): Scheduler => globalThis.process?.nextTick ?? setTimeout;
+
+/** A test may fake the timers before this file loads or afterwards, so neither scheduler is sure to be real. */
+const schedulerAtLoad = currentScheduler();
+
+/** jest, Vitest and sinon give a fake its `clock`. jest's legacy fakes are mock functions. */
+function isFake(scheduler: Scheduler): boolean {
+  return 'clock' in scheduler || '_isMockFunction' in scheduler;
+}
+
+/** No fake timers replace a channel. jsdom has none. */
+function afterMessage(action: () => void): void {
+  if (typeof MessageChannel === 'undefined') return void currentScheduler()(action);
+  const { port1, port2 } = new MessageChannel();
+  port1.addEventListener('message', () => (port1.close(), action()));
+  port1.start();
+  port2.postMessage(undefined);
+}
+
+function afterMicrotasks(action: () => void): void {
+  const real = [...new Set([schedulerAtLoad, currentScheduler()])].filter((each) => !isFake(each));
+  let isDone = false;
+  // A fake may bear no mark, so both are asked, and the first one wins.
+  for (const schedule of real.length ? real : [afterMessage]) {
+    schedule(() => {
+      if (isDone) return;
+      isDone = true;
+      action();
+    });
+  }
+}
+
+/** From inside a microtask, `nextTick` waits for all further microtasks. DataLoader schedules the same way. */
+export function afterTurn(action: () => void): void {
+  void NativePromise.resolve().then(() => afterMicrotasks(action));
+}
 
 /** A batch may be waiting for one of the calls that are held for it, so none is held for longer than this. */
 const LONGEST_HOLD_MS = 1000;

@@ -1,9 +1,8 @@
 import { EVERY_MEMBER, EVERYTHING } from '../dependencies/clock';
 import { hear, repeatsToHandOver } from '../member/invalidations';
 import { Meter } from '../observe/meter';
-import { detached } from '../support/async-hooks';
-import { NativePromise } from '../support/promise';
-import { later } from '../support/timer';
+import { detached, NativePromise } from '../support/async';
+import { later } from '../support/time';
 import { ignore } from '../support/values';
 import { isOwnTag } from './address';
 import { Link, type LinkOwner } from './link';

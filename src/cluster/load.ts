@@ -10,15 +10,14 @@ import { expiryAt } from '../layers/follow';
 import { preserveArguments } from '../member/arguments';
 import type { Definition } from '../member/definition';
 import type { Entry } from '../storage/entry';
-import { NativePromise } from '../support/promise';
+import { NativePromise } from '../support/async';
 import { type Address, copyTag } from './address';
 import { type Copy, isWithin, lifetimeOf, ttlOf, unpack } from './entries';
 import { Fence } from './fence';
-import { Lease } from './lease';
+import { Lease, Waiter } from './lease';
 import { type Link, TRUST_MS } from './link';
 import type { Links } from './links';
 import type { ReadResult } from './store';
-import { Waiter } from './waiter';
 import { hadUnstorableValue, writeBack } from './write-back';
 
 const LONGEST_WAIT_MS = 30_000;

@@ -1,6 +1,5 @@
 import { EVERY_MEMBER, EVERYTHING } from '../dependencies/clock';
-import { detached } from '../support/async-hooks';
-import { NativePromise } from '../support/promise';
+import { detached, NativePromise } from '../support/async';
 
 const MOST_HELD = 10_000;
 

@@ -9,7 +9,7 @@ import type { SecondTier } from '../member/second-tier';
 import type { Meter } from '../observe/meter';
 import type { Cache } from '../storage/cache';
 import type { NamedCache } from '../storage/scopes';
-import { NativePromise } from '../support/promise';
+import { NativePromise } from '../support/async';
 import { ignore } from '../support/values';
 import { type Address, addressIn, cacheTag, tagsToDelete } from './address';
 import { pack, ttlOf } from './entries';

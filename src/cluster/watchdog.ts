@@ -1,5 +1,5 @@
-import { NativePromise } from '../support/promise';
-import { LONGEST_DELAY_MS, type Timer } from '../support/timer';
+import { NativePromise } from '../support/async';
+import { LONGEST_DELAY_MS, type Timer } from '../support/time';
 import { ignore } from '../support/values';
 import type { Store } from './store';
 

@@ -1,8 +1,7 @@
 // Lets a call find the run and the transaction that it is inside, also after an `await`.
 import type { TagSet } from '../dependencies/tag-set';
-import { asyncHooks, type AsyncStorage } from '../support/async-hooks';
-import { settings } from '../support/settings';
-import { shared } from '../support/shared';
+import { asyncHooks, type AsyncStorage } from '../support/async';
+import { settings, shared } from '../support/shared';
 import { ignore } from '../support/values';
 import { Frame } from './frame';
 import { afterOutermost, stack } from './stack';

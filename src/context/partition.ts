@@ -5,8 +5,7 @@ import { keyText } from '../keys/serialize';
 import { keyOf } from '../keys/tokenize';
 import type { Meter } from '../observe/meter';
 import { MemokitError, setUpFault } from '../support/errors';
-import { settings } from '../support/settings';
-import { shared } from '../support/shared';
+import { settings, shared } from '../support/shared';
 import { checkPicked } from '../values/slips';
 
 const reading = shared('partition', { isUnderWay: false });

@@ -8,10 +8,10 @@ import { tiers } from '../member/second-tier';
 import { reporting } from '../observe/reports';
 import { noteUse } from '../observe/versions';
 import { clearNamedCaches } from '../storage/scopes';
-import { type Duration, toMilliseconds } from '../support/duration';
 import type { MemokitError } from '../support/errors';
 import { callback, checkOptions, DURATION, flag, type Rule } from '../support/rules';
-import { settings } from '../support/settings';
+import { settings } from '../support/shared';
+import { type Duration, toMilliseconds } from '../support/units';
 import { isFunction, isObject } from '../support/values';
 
 export interface Configuration {

@@ -10,7 +10,7 @@ import { secondTierOf } from '../member/second-tier';
 import type { Cache } from '../storage/cache';
 import { slotKey } from '../storage/slots';
 import { MemokitError } from '../support/errors';
-import { settings } from '../support/settings';
+import { settings } from '../support/shared';
 
 /** Until a transaction commits, others can read and cache the old rows. So what it invalidates is repeated at its end. */
 export function nowAndAtCommit(invalidate: () => void): void {

@@ -8,7 +8,7 @@ import { noteUse } from '../observe/versions';
 import { type Ending, withEnding } from '../support/ending';
 import { invalidOption, MemokitError, show } from '../support/errors';
 import { isPromise, resultKind } from '../support/result-kinds';
-import { settings } from '../support/settings';
+import { settings } from '../support/shared';
 import { ignore, isAsyncFunction, isFunction } from '../support/values';
 import { propagatedOrReported } from './invalidate';
 

@@ -1,9 +1,9 @@
 // `watchTransactions`: makes every call of a library's method a transaction that memokit knows of.
 import { isInTransaction } from '../context/bypass';
 import { Meter } from '../observe/meter';
-import { disguise } from '../support/disguise';
+import { NativePromise, thenInContext } from '../support/async';
 import { invalidTarget, show } from '../support/errors';
-import { NativePromise, thenInContext } from '../support/promise';
+import { disguise } from '../support/functions';
 import { resultKind } from '../support/result-kinds';
 import { shared } from '../support/shared';
 import { isFunction, isObject, type Method } from '../support/values';

@@ -1,6 +1,6 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- As for the other decorators, the options are typed
    before their member is known, and `Fits` then checks whatever was annotated. */
-import type { Duration } from '../support/duration';
+import type { Duration } from '../support/units';
 import type { Exactly, MemoizeOptions } from './types';
 
 export type BatchMethod = (ids: any, ...rest: any[]) => PromiseLike<readonly any[]>;

@@ -2,9 +2,9 @@
 import { Write, type WriteOptions } from '../control/write';
 import { labelOf } from '../member/registry';
 import { Meter } from '../observe/meter';
-import { disguise } from '../support/disguise';
 import { withEnding } from '../support/ending';
 import { invalidOption, invalidTarget } from '../support/errors';
+import { disguise } from '../support/functions';
 import { callback, checkOptions, type Rule, tagList } from '../support/rules';
 import type { Method } from '../support/values';
 import { type Decorate, decoratorFrom } from './dialects';

@@ -2,7 +2,7 @@
    is known. `any` lets `(id) => ...` compile; `Fits` then checks whatever was annotated. */
 import type { Resolved } from '../control/handle-types';
 import type { Disposal } from '../storage/entry';
-import type { Duration } from '../support/duration';
+import type { Duration } from '../support/units';
 
 export type AnyFunction = (...args: any[]) => any;
 

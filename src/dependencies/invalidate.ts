@@ -1,6 +1,6 @@
 // Invalidates tags in this process, and keeps the clock's memory of that bounded.
 import { shared } from '../support/shared';
-import { WeakList } from '../support/weak-list';
+import { WeakList } from '../support/weak';
 import { clock, forgetThrough, mark } from './clock';
 import type { Dependency } from './dependency';
 import { touchIndex } from './tag-index';

@@ -2,7 +2,7 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { upgradeStorage } from '../context/context';
 import { type Request, requests } from '../storage/scopes';
-import { supplyAsyncHooks } from '../support/async-hooks';
+import { supplyAsyncHooks } from '../support/async';
 import { shared } from '../support/shared';
 
 /** Sockets and timers can hold a scope long after its request, so the caches hang on `life` instead. */

@@ -1,6 +1,6 @@
 // The entry point `memokit/request`.
+import { NativePromise } from '../support/async';
 import { invalidOption, show } from '../support/errors';
-import { NativePromise } from '../support/promise';
 import { resultKind } from '../support/result-kinds';
 import { openRequest } from './request-scope';
 

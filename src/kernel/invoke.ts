@@ -13,9 +13,9 @@ import { doChoresIfOutermost, stack } from '../context/stack';
 import { ANYTHING } from '../dependencies/clock';
 import { TagSet } from '../dependencies/tag-set';
 import { replaceSignals } from '../keys/signals';
-import { NativePromise } from '../support/promise';
+import { NativePromise } from '../support/async';
 import type { ResultKind } from '../support/result-kinds';
-import { settings } from '../support/settings';
+import { settings } from '../support/shared';
 import type { Method } from '../support/values';
 import type { Member, Run } from './steps';
 

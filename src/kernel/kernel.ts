@@ -8,7 +8,7 @@ import { keyOf } from '../keys/tokenize';
 import type { Entry } from '../storage/entry';
 import { slotKey } from '../storage/slots';
 import type { Storage } from '../storage/storage';
-import { NativePromise } from '../support/promise';
+import { NativePromise } from '../support/async';
 import { type Observable, resultKind } from '../support/result-kinds';
 import { ignore } from '../support/values';
 import { invoke, type Returned } from './invoke';

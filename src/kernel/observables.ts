@@ -5,10 +5,9 @@ import { hasPartitionChanged, partitionChanged } from '../context/partition';
 import { clock } from '../dependencies/clock';
 import { TagSet } from '../dependencies/tag-set';
 import { partitionIn } from '../keys/pattern';
+import { onAbort } from '../keys/signals';
 import type { Entry, Lifetime } from '../storage/entry';
-import { onAbort } from '../support/abort';
-import { captureContext, type InContext } from '../support/async-hooks';
-import { NativePromise } from '../support/promise';
+import { captureContext, type InContext, NativePromise } from '../support/async';
 import {
   baseClassOf,
   type Observable,
@@ -17,7 +16,7 @@ import {
   type Subscription,
   withInputsOf,
 } from '../support/result-kinds';
-import { later, type Timer } from '../support/timer';
+import { later, type Timer } from '../support/time';
 import { ignore } from '../support/values';
 import { copyFor } from './results';
 import {

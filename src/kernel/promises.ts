@@ -4,11 +4,11 @@ import { currentFrame } from '../context/context';
 import type { Frame } from '../context/frame';
 import { clock } from '../dependencies/clock';
 import { partitionIn } from '../keys/pattern';
+import { onAbort } from '../keys/signals';
 import type { Entry } from '../storage/entry';
-import { onAbort } from '../support/abort';
+import { NativePromise, thenInContext } from '../support/async';
 import { MemokitError } from '../support/errors';
-import { NativePromise, thenInContext } from '../support/promise';
-import { settings } from '../support/settings';
+import { settings } from '../support/shared';
 import { readOnceKind } from '../values/read-once';
 import { copyFor, readOnceOf } from './results';
 import {

@@ -1,6 +1,6 @@
 // Decides how the instances of a class are compared, copied and stored.
 import { invalidTarget, setUpFault } from '../support/errors';
-import { outlineOf } from '../support/same-source';
+import { outlineOf } from '../support/functions';
 import { shared } from '../support/shared';
 import { isFunction, isNative, lineage, own, sourceOf } from '../support/values';
 import { type ValueType, valueTypeOf } from './value-objects';

@@ -1,4 +1,5 @@
 import { shared } from '../support/shared';
+import { InstanceMap } from '../support/weak';
 
 /**
  * A key is a flat list of tokens, or the token alone if there is just one. Primitives stand for
@@ -42,4 +43,23 @@ export function tokensOf(key: Key): Token[] {
 
 export function keyFrom(tokens: Token[]): Key {
   return tokens.length === 1 ? tokens[0] : tokens;
+}
+
+const identities = shared('identities', {
+  last: 0,
+  weak: new InstanceMap<number>(),
+  /** For engines whose WeakMaps refuse symbols. */
+  strong: new Map<unknown, number>(),
+});
+
+/** A number that stands for one object or symbol in a key, without keeping it alive. */
+export function identityOf(value: object | symbol): number {
+  const known = identities.weak.get(value as object) ?? identities.strong.get(value);
+  if (known) return known;
+  try {
+    identities.weak.add(value as object, ++identities.last);
+  } catch {
+    identities.strong.set(value, identities.last);
+  }
+  return identities.last;
 }

@@ -1,4 +1,6 @@
-// AbortSignals among the arguments. They are no part of a key, and a run swaps them for its own.
+// AbortSignals among the arguments. They are no part of a key, and a run swaps them for its own and listens to them.
+import { shared } from '../support/shared';
+import { ignore } from '../support/values';
 import { kindOf } from './classify';
 
 function isSignal(value: unknown): value is AbortSignal {
@@ -46,4 +48,39 @@ export function withoutSignals(args: readonly unknown[]): unknown[] {
   let length = args.length;
   while (isSignal(args[length - 1])) length--;
   return replaceSignals(args.slice(0, length), undefined);
+}
+
+/** One listener per signal, however many calls share it: Node warns past ten, and adds them in linear time. */
+const waitersOf = shared('signals', new WeakMap<AbortSignal, Set<() => void> & EventListenerObject>());
+
+interface EventListenerObject {
+  handleEvent(): void;
+}
+
+/** Calls `leave` once, when one of the signals aborts or already has. Returns the way to stop listening. */
+export function onAbort(signals: AbortSignal[], leave: (reason: unknown) => void): () => void {
+  const aborted = (): AbortSignal | undefined => signals.find((signal) => signal.aborted);
+  if (aborted()) {
+    leave(aborted()!.reason);
+    return ignore;
+  }
+  const stop = (): void => {
+    for (const signal of signals) {
+      const waiters = waitersOf.get(signal)!;
+      if (waiters.delete(waiter) && waiters.size === 0) signal.removeEventListener('abort', waiters);
+    }
+  };
+  const waiter = (): void => {
+    stop();
+    leave(aborted()?.reason);
+  };
+  for (const signal of signals) {
+    const waiters =
+      waitersOf.get(signal) ??
+      Object.assign(new Set<() => void>(), { handleEvent: (): void => waiters.forEach((wake) => wake()) });
+    waitersOf.set(signal, waiters);
+    if (waiters.size === 0) signal.addEventListener('abort', waiters);
+    waiters.add(waiter);
+  }
+  return stop;
 }

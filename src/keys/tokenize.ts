@@ -13,8 +13,18 @@ import {
   portableName,
   PRINTER,
 } from './classify';
-import { identityOf } from './identity';
-import { ARRAY, isToken, type Key, keyFrom, LONGEST_TOKEN, OBJECT, OTHER, type Token, tokensOf } from './key';
+import {
+  ARRAY,
+  identityOf,
+  isToken,
+  type Key,
+  keyFrom,
+  LONGEST_TOKEN,
+  OBJECT,
+  OTHER,
+  type Token,
+  tokensOf,
+} from './key';
 import { KeyMap } from './key-map';
 import { isSortProperty, mayBeInSpecification, ORDER, orderOf } from './order';
 import { signalsIn, withoutSignals } from './signals';

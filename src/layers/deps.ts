@@ -8,8 +8,8 @@ import type { Definition, Layer } from '../member/definition';
 import type { Cache } from '../storage/cache';
 import { slotKey } from '../storage/slots';
 import { badReturn } from '../support/errors';
-import { InstanceMap } from '../support/instance-map';
 import type { Method } from '../support/values';
+import { InstanceMap } from '../support/weak';
 
 /** Up to this many readings are always merged into one list. */
 const FEW = 32;

@@ -2,8 +2,8 @@
 import type { Layer } from '../member/definition';
 import type { Meter } from '../observe/meter';
 import { Lifetime } from '../storage/entry';
-import { toMilliseconds } from '../support/duration';
 import { badReturn } from '../support/errors';
+import { toMilliseconds } from '../support/units';
 import type { Method } from '../support/values';
 
 /** The lifetime of an entry that also ends when it has gone unread for too long. */

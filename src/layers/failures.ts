@@ -7,7 +7,7 @@ import { type Call, type Caller, type Outcome, type Recipient, Run } from '../ke
 import type { Definition, Layer } from '../member/definition';
 import { type Entry, Lifetime } from '../storage/entry';
 import { isTimeout } from '../support/errors';
-import { later } from '../support/timer';
+import { later } from '../support/time';
 
 /** The ids of a batch that failed as a whole. Which of them was at fault is not known. */
 export interface JointFailure {
@@ -151,12 +151,14 @@ export const failingSoftly: Layer = (next, member) => {
       return failure ? { load: (_, recipient) => repeatFailure(run, failure, recipient) } : next.begin(run);
     },
     started(run) {
+      next.started(run);
       if (softTimeout !== Infinity) {
+        // The rough time may be too early for a limit.
+        run.startedAt = Date.now();
         const timer = later(() => offerStale(run, staleIfError), softTimeout);
         run.onEnd(() => clearTimeout(timer));
         run.onWait = () => run.age(Date.now()) >= softTimeout && offerStale(run, staleIfError);
       }
-      next.started(run);
     },
     lifetime(...args) {
       const lifetime = next.lifetime?.(...args);

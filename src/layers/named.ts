@@ -5,7 +5,7 @@ import type { Definition, Layer } from '../member/definition';
 import { classOf, labelOf, ownMembers } from '../member/registry';
 import type { NamedCache } from '../storage/scopes';
 import { setUpFault } from '../support/errors';
-import { isGenerated, outlineOf } from '../support/same-source';
+import { isGenerated, outlineOf } from '../support/functions';
 import { shared } from '../support/shared';
 import { checkStorable } from '../values/storable';
 

@@ -32,7 +32,7 @@ export const LAYERS: Layers = {
     plugin('expiry'),
     // Outside `expiring`, whose time it shortens, and outside batches, which do not call the next step.
     following,
-    // Outside the store, which is asked with the run's tags, and outside `isFailure`, since a failure has no result tags.
+    // Outside the store, which is asked with the run's tags.
     tagged,
     // Both are outside `isFailure`, since they say how a failure is shared too.
     cloning,

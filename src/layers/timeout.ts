@@ -3,7 +3,7 @@ import { fail } from '../kernel/run';
 import type { Run } from '../kernel/steps';
 import type { Layer } from '../member/definition';
 import { MemokitError } from '../support/errors';
-import { later } from '../support/timer';
+import { later } from '../support/time';
 
 export const timingOut: Layer = (next, { options: { timeout }, meter }) => {
   function timeOut(run: Run): undefined {
@@ -22,6 +22,8 @@ export const timingOut: Layer = (next, { options: { timeout }, meter }) => {
         const timer = later(() => timeOut(run), timeout);
         run.onEnd(() => clearTimeout(timer));
         next.started(run);
+        // The rough time may be too early for a limit.
+        run.startedAt = Date.now();
       },
     }
   );

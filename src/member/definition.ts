@@ -19,7 +19,7 @@ import type { ObservableClass, ResultKind } from '../support/result-kinds';
 import type { Given, Rule } from '../support/rules';
 import { shared } from '../support/shared';
 import { ignore, isAsyncFunction, isFunction, isObject, type Method } from '../support/values';
-import { WeakList } from '../support/weak-list';
+import { WeakList } from '../support/weak';
 import { DEDUPE_RULES, MEMOIZE_RULES, type Options, parseOptions } from './options';
 import { labelOf, listUnder, ownMembers } from './registry';
 

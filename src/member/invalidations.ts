@@ -2,11 +2,9 @@
 import { clock, EVERY_MEMBER } from '../dependencies/clock';
 import { invalidateHere } from '../dependencies/invalidate';
 import { noteUse } from '../observe/versions';
-import { detached } from '../support/async-hooks';
-import { NativePromise } from '../support/promise';
-import { settings } from '../support/settings';
-import { shared } from '../support/shared';
-import { later } from '../support/timer';
+import { detached, NativePromise } from '../support/async';
+import { settings, shared } from '../support/shared';
+import { later } from '../support/time';
 import { clearEveryMember } from './definition';
 import { tiers } from './second-tier';
 

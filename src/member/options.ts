@@ -1,7 +1,5 @@
 // The options of a member: their rules, their defaults, and which of them go together.
 import type { Disposal } from '../storage/entry';
-import { toBytes } from '../support/bytes';
-import { toMilliseconds } from '../support/duration';
 import { invalidOption } from '../support/errors';
 import {
   callback,
@@ -16,6 +14,7 @@ import {
   text,
   timeLimit,
 } from '../support/rules';
+import { toBytes, toMilliseconds } from '../support/units';
 import { isFunction, isStrings, type Method } from '../support/values';
 import { copyResult } from '../values/copy';
 

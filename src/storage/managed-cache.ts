@@ -6,7 +6,7 @@ import { guarded } from '../observe/reports';
 import { badReturn } from '../support/errors';
 import { recordings } from '../support/result-kinds';
 import { shared } from '../support/shared';
-import { WeakList } from '../support/weak-list';
+import { WeakList } from '../support/weak';
 import { estimateSize } from '../values/size';
 import { Cache, type Limits } from './cache';
 import type { Disposal, Lifetime, QueuedEntry } from './entry';

@@ -1,7 +1,7 @@
 // Where a member's caches are kept. An owner is the instance or class that a cache belongs to.
 import { MemokitError } from '../support/errors';
-import { InstanceMap } from '../support/instance-map';
 import { shared } from '../support/shared';
+import { InstanceMap } from '../support/weak';
 import { Cache } from './cache';
 import { clearDisposing, ManagedCache, type ManagedLimits } from './managed-cache';
 

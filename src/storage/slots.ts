@@ -1,7 +1,7 @@
 import { deleteOnStack } from '../context/stack';
 import { keepChecking } from '../dependencies/invalidate';
 import type { Key } from '../keys/key';
-import { InstanceMap } from '../support/instance-map';
+import { InstanceMap } from '../support/weak';
 import { type Entry, type Lifetime, StoredValue } from './entry';
 import type { MissNote, Pending, Storage } from './storage';
 

@@ -1,5 +1,5 @@
 // A thenable that starts its work only when it is asked to, such as a query of Prisma, knex, Drizzle or Mongoose.
-import { NativePromise } from './promise';
+import { NativePromise } from './async';
 import { isEagerPromise, resultKind } from './result-kinds';
 import { isFunction, type Method } from './values';
 

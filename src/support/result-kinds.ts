@@ -1,5 +1,5 @@
 // Tells values, promises and Observables apart. The core cannot import rxjs, so it goes by shape.
-import { NativePromise } from './promise';
+import { NativePromise } from './async';
 import { shared } from './shared';
 import { isFunction, isObject, lineage, own } from './values';
 

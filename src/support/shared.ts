@@ -1,3 +1,5 @@
+// State that exists once in a process.
+
 /** Raise this in each release in which the shape of shared state has changed. */
 export const STATE_VERSION = 3;
 
@@ -17,3 +19,12 @@ const slots = ((globalThis as Record<symbol, unknown>)[stateKey(STATE_VERSION)] 
 export function shared<T>(name: string, initial: T): T {
   return (slots[name] ??= initial) as T;
 }
+
+/** What `configure` has set. */
+export const settings = shared('settings', {
+  enabled: true,
+  context: true,
+  partition: undefined as (() => unknown) | undefined,
+  /** In milliseconds. */
+  replicaLag: 0,
+});

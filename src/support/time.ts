@@ -1,6 +1,19 @@
-// The time for what needs only a rough one: the age of an entry or a run. Reading the clock costs more than a hit.
-import { NativePromise } from './promise';
+// Timers, and a rough time for the age of an entry or a run. Reading the clock costs more than a hit.
+import { NativePromise } from './async';
 import { isNative } from './values';
+
+export type Timer = ReturnType<typeof setTimeout>;
+
+/** A longer delay would fire at once. */
+export const LONGEST_DELAY_MS = 2 ** 31 - 1;
+
+/** A timer that keeps no process alive. */
+export function later(action: () => void, ms: number): Timer {
+  const timer = setTimeout(action, Math.min(ms, LONGEST_DELAY_MS));
+  // Browsers return a number, and a test's stub may return nothing.
+  (timer as Timer | undefined)?.unref?.();
+  return timer;
+}
 
 const MOST_REUSES = 32;
 

@@ -1,5 +1,5 @@
 import type { StoreWatcher } from '../../cluster/store';
-import { NativePromise } from '../../support/promise';
+import { NativePromise } from '../../support/async';
 import { splitTags } from './format';
 import { type Markers, witnessOf } from './markers';
 import { hasReached, NOWHERE, type Position, positionArguments } from './position';

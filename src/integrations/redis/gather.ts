@@ -1,4 +1,4 @@
-import { NativePromise } from '../../support/promise';
+import { NativePromise } from '../../support/async';
 
 /** A script blocks Redis while it runs, so one takes at most this many commands. */
 const MOST_PER_SCRIPT = 1000;

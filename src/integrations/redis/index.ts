@@ -1,9 +1,9 @@
 // The entry point `memokit/redis`.
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import type { Store } from '../../cluster/store';
+import { supplyAsyncHooks } from '../../support/async';
 import { checkOptions, duration, type Rule, timeLimit } from '../../support/rules';
-import { supplyAsyncHooks } from '../../support/async-hooks';
-import { type Duration, toMilliseconds } from '../../support/duration';
+import { type Duration, toMilliseconds } from '../../support/units';
 import { driverFor, type RedisClient } from './clients';
 import { createStore } from './store';
 

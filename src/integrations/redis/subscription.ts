@@ -1,6 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { detached } from '../../support/async-hooks';
-import { NativePromise } from '../../support/promise';
+import { detached, NativePromise } from '../../support/async';
 import { ignore } from '../../support/values';
 import { isRefusal } from './connection';
 import type { Driver, Subscriber } from './driver';

@@ -1,3 +1,5 @@
+// Durations and sizes, as users write them.
+
 /** Milliseconds, or text with a unit: `'250ms'`, `'30s'`, `'5 min'`, `'1h30m'`, `'7d'`. */
 export type Duration = number | string;
 
@@ -23,4 +25,14 @@ export function toMilliseconds(duration: unknown): number {
   }
   // Rounding undoes the float error of products such as 1.1 * 36e5.
   return read && read === text.length ? Math.round(total * 1e3) / 1e3 : NaN;
+}
+
+const UNITS = 'BKMG';
+
+/** Reads a number of bytes, or text such as `'64MB'`, in which a kilobyte has 1,024. NaN for anything else. */
+export function toBytes(size: unknown): number {
+  if (typeof size === 'number') return size;
+  const [, amount, unit] =
+    (typeof size === 'string' && /^\s*(\d*\.?\d+)\s*(B|[KMG]i?B)\s*$/i.exec(size)) || [];
+  return unit ? Number(amount) * 1024 ** UNITS.indexOf(unit[0].toUpperCase()) : NaN;
 }

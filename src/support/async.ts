@@ -1,5 +1,6 @@
-// Finds the runtime's async hooks without importing them, since the core also runs in browsers.
+// Promises and async context as the engine has them. The core also runs in browsers, so it imports no hooks.
 import { shared } from './shared';
+import { isNative } from './values';
 
 /** The part of AsyncLocalStorage that memokit uses. */
 export interface AsyncStorage<Store> {
@@ -67,4 +68,29 @@ export function withoutContext<Resource extends object>(resource: Resource): Res
 export function detached<Result>(action: () => Result): Result {
   const { AsyncResource } = asyncHooks();
   return AsyncResource ? withoutContext(new AsyncResource('memokit')).runInAsyncScope(action) : action();
+}
+
+/**
+ * zone.js and Bluebird replace the global `Promise` with one that runs the callbacks of all requests from one
+ * queue, and so in the AsyncLocalStorage context of whichever came first.
+ */
+export const NativePromise = (async () => {})().constructor as PromiseConstructor;
+
+/** The last `then` that was found to be the engine's. */
+let nativeThen: unknown;
+
+/** `promise.then`, with callbacks that run in the context of this call. zone.js replaces the native `then` too. */
+export function thenInContext<Value, Result>(
+  promise: Promise<Value>,
+  onValue: (value: Value) => Result | Promise<Result>,
+  onError?: (error: unknown) => Result | Promise<Result>,
+): Promise<Result> {
+  const { then } = promise;
+  if (then !== nativeThen && isNative(then)) nativeThen = then;
+  if (then === nativeThen) return promise.then(onValue, onError);
+  const inContext = captureContext();
+  return promise.then(
+    (value) => inContext(() => onValue(value)),
+    onError && ((error: unknown) => inContext(() => onError(error))),
+  );
 }
