@@ -42,6 +42,9 @@ const output = (format, extension) => ({
   minifyInternalExports: false,
 });
 
+/** Each further file of an ES module is a further round of reading and linking, so the shared code is one chunk. */
+const manualChunks = (id) => (/[\\/]src[\\/](?!integrations|decorators|batch|index)/.test(id.slice(process.cwd().length)) ? 'core' : undefined);
+
 export default [
   {
     input: { ...input, ...typesOnly },
@@ -52,8 +55,8 @@ export default [
       typescript({ noEmit: false, noEmitOnError: true, outDir: 'dist', rootDir: 'src' }),
     ],
     output: [
-      { ...output('es', 'mjs'), banner },
-      { ...output('cjs', 'js'), banner, intro: peerCheck },
+      { ...output('es', 'mjs'), banner, manualChunks },
+      { ...output('cjs', 'js'), banner, manualChunks, intro: peerCheck },
     ],
   },
   { input, external, plugins: [dts()], output: [output('es', 'd.mts'), output('es', 'd.ts')] },
