@@ -43,7 +43,10 @@ const output = (format, extension) => ({
 });
 
 /** Each further file of an ES module is a further round of reading and linking, so the shared code is one chunk. */
-const manualChunks = (id) => (/[\\/]src[\\/](?!integrations|decorators|batch|index)/.test(id.slice(process.cwd().length)) ? 'core' : undefined);
+const manualChunks = (id) =>
+  /[\\/]src[\\/](?!integrations|decorators|batch|index)/.test(id.slice(process.cwd().length))
+    ? 'core'
+    : undefined;
 
 export default [
   {

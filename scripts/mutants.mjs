@@ -24,7 +24,9 @@ function mutated(file, guard, replacement) {
         throw new Error(`src/${file} no longer holds ${from}. Update scripts/guards.mjs.`);
       return text.replace(patternOf(from), to);
     },
-    outer ? source.replace(/^ *\/\/.*/gm, '').replace(/^import .*/gm, (line) => line.replaceAll(',', ' ,')) : source,
+    outer
+      ? source.replace(/^ *\/\/.*/gm, '').replace(/^import .*/gm, (line) => line.replaceAll(',', ' ,'))
+      : source,
   );
 }
 

@@ -137,6 +137,20 @@ describe('clone', () => {
   });
 });
 
+test('each of several joiners can read a stale Response that stands in', async () => {
+  const { runs, load } = backend();
+  const now = jest.spyOn(Date, 'now').mockReturnValue(0);
+  const cached = memoize(load, { ttl: 10, staleIfError: '1h' });
+  await Promise.all([cached(), runs[0].resolve(new Response('old'))]);
+  now.mockReturnValue(10);
+  const calls = [cached(), cached(), cached()].map(async (call) => (await call).text());
+  runs[1].reject(new Error('down'));
+  expect([await Promise.all(calls), takeCodes()]).toEqual([
+    ['old', 'old', 'old'],
+    ['MEMOKIT_REFRESH_FAILED'],
+  ]);
+});
+
 describe('past 10,000 waiting calls', () => {
   const crowdOf = (cached) => Array.from({ length: 10_010 }, () => cached());
 

@@ -62,7 +62,8 @@ export class Batcher {
       return NativePromise.reject(batchError(member.meter.name, problem));
     }
     const ids = by ? this.distinct(self, list, rest) : list;
-    const wave = this.waveFor(self, args);
+    const storage = this.storageOf(self);
+    const wave = this.waveFor(groupOf({ member, self, storage, args }) ?? ++this.loners);
     return new NativePromise((resolve, reject) => {
       const signals = signalsIn(rest);
       const answers = new Answers(wave, signals, (values) => resolve(by ? values.flat() : values), reject);
@@ -70,7 +71,7 @@ export class Batcher {
       this.current = { key: wave.key, gathering: undefined };
       const steps = member.stepsHere();
       for (const id of ids) {
-        const call = locate(new Call(member, self, rest.length ? [id, ...rest] : [id], steps));
+        const call = locate(new Call(member, self, rest.length ? [id, ...rest] : [id], steps), storage);
         call.recipient = answers.next();
         answers.take(steps.answer(call));
       }
@@ -116,9 +117,7 @@ export class Batcher {
     else action();
   }
 
-  private waveFor(self: unknown, args: unknown[]): Wave {
-    const key =
-      groupOf({ member: this.definition.member, self, storage: this.storageOf(self), args }) ?? ++this.loners;
+  private waveFor(key: Key): Wave {
     const known = this.waves.get(key);
     if (known) return known;
     const wave = new Wave(key);

@@ -3,7 +3,7 @@ import { clock } from '../dependencies/clock';
 import { invalidateHere } from '../dependencies/invalidate';
 import { TagSet } from '../dependencies/tag-set';
 import { invoke } from '../kernel/invoke';
-import { startWith } from '../kernel/kernel';
+import { startWith } from '../kernel/promises';
 import { fail, failInContext, holdsPartition, judge } from '../kernel/run';
 import { type Loader, type Outcome, Run, type Steps } from '../kernel/steps';
 import { expiryAt } from '../layers/follow';

@@ -1,7 +1,8 @@
 // `cacheOf`: looks into one member's cache, and changes it.
 import { isInTransaction } from '../context/bypass';
-import { complete, start, startWith } from '../kernel/kernel';
+import { complete, start } from '../kernel/kernel';
 import { replayOf } from '../kernel/observables';
+import { startWith } from '../kernel/promises';
 import { copyFor, passOnEntry, readOnceOf } from '../kernel/results';
 import { fail, judge } from '../kernel/run';
 import { Run } from '../kernel/steps';

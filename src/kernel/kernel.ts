@@ -13,10 +13,10 @@ import { type Observable, resultKind } from '../support/result-kinds';
 import { ignore } from '../support/values';
 import { invoke, type Returned } from './invoke';
 import { shareObservable } from './observables';
-import { awaitPromise, Joining, sharePromise } from './promises';
+import { awaitPromise, Joining, startWith } from './promises';
 import { copyFor, handOut } from './results';
-import { holdsPartition, judge, passOn, settle, Settler, started, thrown } from './run';
-import { Call, type Loader, type Member, Run, type Steps } from './steps';
+import { holdsPartition, judge, passOn, settle, started, thrown } from './run';
+import { Call, type Member, Run, type Steps } from './steps';
 
 /** The innermost steps. `storage` is the member's scope. */
 export function kernelSteps(member: Member, storage: Steps['storage']): Steps {
@@ -49,18 +49,18 @@ export function complete(found: unknown): unknown {
   return found instanceof Run ? finish(invoke(found)) : found;
 }
 
-/** Finds the call's key and storage. It never throws: a failure is reported, and the call is uncached. */
-export function locate(call: Call): Call {
+/** Finds the call's key, and its storage unless that is `known`. A failure is reported, and leaves the call uncached. */
+export function locate(call: Call, known?: Storage): Call {
   if (call.isLocated) return call;
   const { member, steps, self, args } = call;
   const isCached = call.missReason !== 'bypassed';
   call.isLocated = true;
   call.signals = signalsIn(args);
   try {
-    const owner = member.ownerOf(self);
+    const owner = known ? undefined : member.ownerOf(self);
     if (isCached) call.key = member.slots && owner ? slotKey(owner) : steps.key.apply(self, args);
     // An uncached call asks too, since finding the storage may tell the calling run what it depends on.
-    const storage = owner && steps.storage(owner, self);
+    const storage = owner ? steps.storage(owner, self) : known;
     if (isCached) call.storage = storage;
   } catch (error) {
     reportUnlocated(member, error);
@@ -139,13 +139,6 @@ export function start(call: Call): unknown {
   const run = new Run(call);
   const loader = run.steps.begin(run);
   return loader ? startWith(run, loader) : run;
-}
-
-export function startWith(run: Run, loader: Loader): unknown {
-  run.loader = loader;
-  const promise = sharePromise(run, currentFrame());
-  loader.load(run, new Settler(run));
-  return promise;
 }
 
 /** Takes over what the method did, and returns or throws what the first caller gets. */

@@ -15,6 +15,7 @@ import {
   abandon,
   dismiss,
   enlist,
+  fail,
   failInContext,
   guardAgainstCycle,
   isPrivate,
@@ -25,7 +26,7 @@ import {
   succeed,
   wasOutdatedAt,
 } from './run';
-import type { Again, Call, Caller, Outcome, Recipient, Run } from './steps';
+import type { Again, Call, Caller, Loader, Outcome, Recipient, Run } from './steps';
 
 /** A promise holds on to its callbacks, so past this many waiting calls the plain ones do share one. */
 const MOST_APART = 10_000;
@@ -46,7 +47,7 @@ class PromiseCaller implements Caller {
 
   constructor(
     private readonly run: Run,
-    public call: Call,
+    private call: Call,
     private readonly isJoiner: boolean,
     readonly outer: Frame | undefined,
   ) {
@@ -61,6 +62,14 @@ class PromiseCaller implements Caller {
         () => dismiss(run, this) && this.recipient.succeed(RUN_ALONE),
       );
     if (call.signals) this.listenTo(call.signals);
+  }
+
+  /** Lets it stand for one more call. An outcome that is recent enough for the last of them is so for all. */
+  add(call: Call): void {
+    this.call = call;
+    this.joinedAt = clock.now;
+    this.count++;
+    this.run.waiting++;
   }
 
   receive(outcome: Outcome): void {
@@ -114,77 +123,114 @@ export class Joining {
     const isCrowded =
       isPlain && run.waiting >= MOST_APART && (!settings.partition || partitionIn(call.key) !== undefined);
     let caller = isPlain ? this.plain : undefined;
-    if (caller?.isWaiting && (isCrowded || (caller.joinedAt === clock.now && !call.isVouchedFor))) {
-      // What is recent enough for the last of them is so for all.
-      caller.joinedAt = clock.now;
-      caller.call = call;
-      run.waiting++;
-      if (isCrowded && this.crowd) return (caller.count++, this.crowd);
-      caller.count++;
-    } else {
+    if (caller?.isWaiting && (isCrowded || (caller.joinedAt === clock.now && !call.isVouchedFor)))
+      caller.add(call);
+    else {
       caller = new PromiseCaller(run, call, true, outer);
       if (isPlain) [this.plain, this.crowd] = [caller, undefined];
     }
-    const promise = ownPromise(run, caller, call, again);
+    const promise = isCrowded
+      ? (this.crowd ??= ownPromise(caller, call, again).then((value) => forCrowd(call, value)))
+      : ownPromise(caller, call, again);
     run.onWait?.();
-    return isCrowded ? (this.crowd = promise.then((value) => forCrowd(run, value))) : promise;
+    return promise;
   }
 }
 
 /** A new call needs the context of this caller: its tenant, its request, its run. */
-function ownPromise(run: Run, caller: PromiseCaller, call: Call, again: Again): Promise<unknown> {
+function ownPromise(caller: PromiseCaller, call: Call, again: Again): Promise<unknown> {
   return thenInContext(caller.promise!, (value) => {
     if (value === CALL_AGAIN || value === RUN_ALONE) return again(call, value === RUN_ALONE);
-    return --caller.count > 0 && readOnceKind(value) === 'response' && run.readOnce
+    // The calls of one caller on the list get one Response, so all but the last take a copy.
+    return --caller.count > 0 && readOnceKind(value) === 'response'
       ? copyFor(call, value, 'response')
       : value;
   });
 }
 
-function forCrowd({ call, readOnce }: Run, value: unknown): unknown {
+function forCrowd({ member }: Call, value: unknown): unknown {
+  const readOnce = readOnceKind(value);
   if (!readOnce || readOnce === 'stream') return value;
   throw new MemokitError(
     'MEMOKIT_READ_ONCE',
-    `${call.member.meter.name}: over 10,000 calls waited for a result that can be read only once. Return plain data.`,
+    `${member.meter.name}: over 10,000 calls waited for a result that can be read only once. Return plain data.`,
   );
 }
 
-function file(run: Run): void {
+/**
+ * Files the run, and returns whether its first caller needs a place on the list. It needs none if it is inside
+ * no run, and nothing can answer it early or otherwise than the method does.
+ */
+function file(run: Run, outer: Frame | undefined, mayGoUnlisted = true): boolean {
+  const { call, steps } = run;
   run.frame.becomeAsynchronous();
   run.file('promise');
-  run.steps.started(run);
+  steps.started(run);
+  if (!mayGoUnlisted || outer || call.signals || steps.started !== started || steps.settle !== settle)
+    return true;
+  run.waiting++;
+  return false;
 }
 
-/** Files the run, and returns what its first caller gets. `outer` is the frame that this caller is inside. */
-export function sharePromise(run: Run, outer: Frame | undefined): unknown {
+/** Settles a run whose first caller is on no list, and returns what that caller gets. */
+function settleForFirst(run: Run, value: unknown): unknown {
   const { call } = run;
-  file(run);
-  if (call.purpose === 'background') return undefined;
-  return new PromiseCaller(run, call, false, outer).promise ?? call.recipient;
+  return copyFor(call, settle(run, judge(run, value)).value, call.member.memoizes ? run.readOnce : undefined);
 }
 
-/** The same for a run that settles as `promise` does. */
+function enlistFirst(run: Run, outer: Frame | undefined): unknown {
+  const { call } = run;
+  return call.purpose === 'background'
+    ? undefined
+    : (new PromiseCaller(run, call, false, outer).promise ?? call.recipient);
+}
+
+/** For a run that settles as `promise` does. Returns what its first caller gets. */
 export function awaitPromise(run: Run, promise: Promise<unknown>): unknown {
-  const { call, steps } = run;
   const outer = currentFrame();
-  if (outer || call.signals || steps.started !== started || steps.settle !== settle) {
+  if (file(run, outer)) {
     void thenInContext(
       promise,
       (value) => succeed(run, value),
       (error) => failInContext(run, error),
     );
-    return sharePromise(run, outer);
+    return enlistFirst(run, outer);
   }
-  // Nothing can answer the first caller early or otherwise, so it needs no place on the list.
-  file(run);
-  run.waiting++;
   return thenInContext(
     promise,
-    (value) =>
-      copyFor(call, settle(run, judge(run, value)).value, call.member.memoizes ? run.readOnce : undefined),
+    (value) => settleForFirst(run, value),
     (error) => {
       failInContext(run, error);
       throw error;
     },
   );
+}
+
+/** Settles a run with what its loader has found. `first` is its first caller, if that is on no list. */
+class Settler implements Recipient {
+  constructor(
+    private readonly run: Run,
+    private readonly first: Recipient | undefined,
+  ) {}
+
+  succeed(value: unknown): void {
+    if (this.first) this.first.succeed(settleForFirst(this.run, value));
+    else succeed(this.run, value);
+  }
+
+  fail(error: unknown): void {
+    fail(this.run, error);
+    this.first?.fail(error);
+  }
+}
+
+/** The same for a run that gets its outcome from `loader`. */
+export function startWith(run: Run, loader: Loader): unknown {
+  const { recipient } = run.call;
+  const outer = currentFrame();
+  run.loader = loader;
+  const first = file(run, outer, !!recipient) ? undefined : recipient;
+  const result = first ?? enlistFirst(run, outer);
+  loader.load(run, new Settler(run, first));
+  return result;
 }

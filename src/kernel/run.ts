@@ -9,7 +9,7 @@ import type { Storage } from '../storage/storage';
 import { roughTime } from '../support/time';
 import { readOnceKind } from '../values/read-once';
 import { isForOneReader, noteSharedStream, passOnEntry, reportOneReader, UntilUsedUp } from './results';
-import type { Caller, Outcome, Recipient, Run } from './steps';
+import type { Caller, Outcome, Run } from './steps';
 
 export function thrown(error: unknown): Outcome {
   return { value: error, failed: true, isThrown: true };
@@ -43,19 +43,6 @@ export function failInContext(run: Run, error: unknown): void {
 
 export function started(run: Run): void {
   run.startedAt = roughTime();
-}
-
-/** Settles a run with what a loader has found. */
-export class Settler implements Recipient {
-  constructor(private readonly run: Run) {}
-
-  succeed(value: unknown): void {
-    succeed(this.run, value);
-  }
-
-  fail(error: unknown): void {
-    fail(this.run, error);
-  }
 }
 
 /** The innermost `settle`. The cache is updated before any caller hears, so a retry from a `catch` starts afresh. */
