@@ -2,7 +2,6 @@
 import { shared } from '../support/shared';
 import { WeakList } from '../support/weak';
 import { clock, forgetThrough, mark } from './clock';
-import type { Dependency } from './dependency';
 import { touchIndex } from './tag-index';
 
 /** Tag sets that are kept for long. It holds no value, since a WeakRef keeps it alive until its turn ends. */
@@ -10,7 +9,7 @@ export interface Holder {
   /** About how many sets it has. The default is one. */
   readonly size?: number;
   /** Checks each of them, after which none of them needs the markers that exist now. */
-  isCurrent(): unknown;
+  recheck(): void;
 }
 
 const FEWEST_REMEMBERED = 10_000;
@@ -42,7 +41,7 @@ function forgetOldMarkers(): void {
   books.due = Math.max(books.due, FEWEST_REMEMBERED);
   if (books.marked < books.due) return;
   books.marked = 0;
-  for (const holder of holders) holder.isCurrent();
+  for (const holder of holders) holder.recheck();
   // The newer markers stay for runs in progress, whose result tags are not known yet.
   forgetThrough(books.checkedAt);
   books.checkedAt = clock.now;
@@ -59,7 +58,7 @@ export function invalidateHere(tags: readonly string[]): void {
 
 /** The sets that one cache has had lately, all that it still has among them. */
 export class Ledger implements Holder {
-  private sets: Dependency[] = [];
+  private sets: Holder[] = [];
   private room = 0;
 
   constructor() {
@@ -71,16 +70,16 @@ export class Ledger implements Holder {
   }
 
   /** Returns whether the list has doubled, so that it is time to rewrite it with the sets that are still in use. */
-  add(set: Dependency): boolean {
+  add(set: Holder): boolean {
     return set !== this.sets.at(-1) && this.sets.push(set) > this.room + 8;
   }
 
-  rewrite(sets: Dependency[]): void {
+  rewrite(sets: Holder[]): void {
     this.sets = sets;
     this.room = 2 * sets.length;
   }
 
-  isCurrent(): void {
-    for (const set of this.sets) set.isCurrent();
+  recheck(): void {
+    for (const set of this.sets) set.recheck();
   }
 }

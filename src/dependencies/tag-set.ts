@@ -67,6 +67,10 @@ export class TagSet implements Dependency {
     return !this.isOutdated;
   }
 
+  recheck(): void {
+    this.isCurrent();
+  }
+
   /** Whether one of its tags had already been invalidated at `time`. */
   wasOutdatedAt(time: number): boolean {
     return !this.isCurrent() && time > this.validThrough;

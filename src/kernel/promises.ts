@@ -157,19 +157,16 @@ function forCrowd({ member }: Call, value: unknown): unknown {
   );
 }
 
-/**
- * Files the run, and returns whether its first caller needs a place on the list. It needs none if it is inside
- * no run, and nothing can answer it early or otherwise than the method does.
- */
-function file(run: Run, outer: Frame | undefined, mayGoUnlisted = true): boolean {
-  const { call, steps } = run;
+/** The first caller needs no place on the list if it is inside no run, and nothing but the method can answer it. */
+function mayGoUnlisted({ call, steps }: Run, outer: Frame | undefined): boolean {
+  return !outer && !call.signals && steps.started === started && steps.settle === settle;
+}
+
+function file(run: Run, isFirstUnlisted: boolean): void {
+  if (isFirstUnlisted) run.waiting++;
   run.frame.becomeAsynchronous();
   run.file('promise');
-  steps.started(run);
-  if (!mayGoUnlisted || outer || call.signals || steps.started !== started || steps.settle !== settle)
-    return true;
-  run.waiting++;
-  return false;
+  run.steps.started(run);
 }
 
 /** Settles a run whose first caller is on no list, and returns what that caller gets. */
@@ -188,7 +185,9 @@ function enlistFirst(run: Run, outer: Frame | undefined): unknown {
 /** For a run that settles as `promise` does. Returns what its first caller gets. */
 export function awaitPromise(run: Run, promise: Promise<unknown>): unknown {
   const outer = currentFrame();
-  if (file(run, outer)) {
+  const isUnlisted = mayGoUnlisted(run, outer);
+  file(run, isUnlisted);
+  if (!isUnlisted) {
     void thenInContext(
       promise,
       (value) => succeed(run, value),
@@ -226,10 +225,10 @@ class Settler implements Recipient {
 
 /** The same for a run that gets its outcome from `loader`. */
 export function startWith(run: Run, loader: Loader): unknown {
-  const { recipient } = run.call;
   const outer = currentFrame();
+  const first = mayGoUnlisted(run, outer) ? run.call.recipient : undefined;
   run.loader = loader;
-  const first = file(run, outer, !!recipient) ? undefined : recipient;
+  file(run, first !== undefined);
   const result = first ?? enlistFirst(run, outer);
   loader.load(run, new Settler(run, first));
   return result;

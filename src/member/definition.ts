@@ -107,6 +107,8 @@ export class Definition implements Member {
   readonly property: string | symbol | undefined;
   readonly isGetter: boolean;
   readonly isPortable: boolean;
+  /** Whether all instances of a class share its caches. */
+  private readonly isPerClass: boolean;
   readonly batching: Layer | undefined;
   readonly given: Readonly<Given>;
   readonly options: Options;
@@ -144,6 +146,7 @@ export class Definition implements Member {
     this.meter = new Meter((this.given.name as string | undefined) ?? label);
     this.scope = scopeFor(this.options, this.meter, property === undefined);
     this.isPortable = this.options.scope === 'cluster';
+    this.isPerClass = this.isPortable || this.options.scope === 'class';
     this.method = this.isPortable
       ? async function (this: unknown, ...args: unknown[]): Promise<unknown> {
           return method.apply(this, args);
@@ -188,8 +191,7 @@ export class Definition implements Member {
     if (!this.home) this.locateHome(self);
     // A mixin or `call` can lend the method to a stranger, whose invalidations must find it too.
     if (self !== this.home && !Object.prototype.isPrototypeOf.call(this.home, self)) listUnder(this, self);
-    const isShared = this.isPortable || this.options.scope === 'class';
-    return isShared && !isFunction(self) ? Object.getPrototypeOf(self) : self;
+    return this.isPerClass && !isFunction(self) ? Object.getPrototypeOf(self) : self;
   }
 
   /** A store cannot tell classes by identity, so a subclass that inherits a cluster member goes by its name. */

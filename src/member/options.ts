@@ -123,13 +123,11 @@ function checkCombination(
   );
 }
 
-/** An option that has no default and no unit is taken as it was given. */
 export function parseOptions(where: string, given: unknown, rules: Record<string, Rule>): Options {
   checkOptions(where, given, rules);
   const { ttl = Infinity, tags, clone, version } = given;
   const ms = (name: string, fallback: number): number => toMilliseconds(given[name] ?? fallback);
   const options = {
-    ...Object.fromEntries(Object.keys(MEMOIZE_RULES).map((name) => [name, given[name]])),
     ttl: isFunction(ttl) ? ttl : toMilliseconds(ttl),
     tags: isStrings(tags) ? [...tags] : tags,
     staleWhileRevalidate: ms('staleWhileRevalidate', 0),
@@ -148,7 +146,9 @@ export function parseOptions(where: string, given: unknown, rules: Record<string
     follow: given.follow ?? true,
     bypass: given.bypass ?? true,
     partition: given.partition ?? true,
-  } as Options;
+  } as Options & Given;
+  // An option that has no default and no unit is taken as it was given, and takes no room if it was not.
+  for (const name in rules) if (!(name in options) && given[name] !== undefined) options[name] = given[name];
   checkCombination(where, given, options);
   return options;
 }

@@ -249,8 +249,8 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   /** Many caches never have a second set of tags, and then need no ledger. */
   private keepChecking(set: TagSet): void {
     const sweeps = (this.sweeps ??= new SweepPlan());
-    if (sweeps.ledger === undefined) {
-      sweeps.ledger = null;
+    if (!sweeps.hasHadTags) {
+      sweeps.hasHadTags = true;
       return keepChecking(set);
     }
     if (!(sweeps.ledger ??= new Ledger()).add(set)) return;

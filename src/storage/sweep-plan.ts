@@ -10,8 +10,9 @@ const MOST_WORK = 0.01;
 
 /** When a cache should next release its expired and invalidated entries. There are no timers: calls ask. */
 export class SweepPlan {
-  /** It is null while the cache has had one set of tags, and undefined before that. */
-  ledger: Ledger | null | undefined = undefined;
+  /** Whether the cache has had a set of tags, and the list of those after the first. */
+  hasHadTags = false;
+  ledger: Ledger | undefined = undefined;
   private firstExpiry = Infinity;
   /** Between these two times every entry is fresh. */
   private lastStored = -Infinity;
