@@ -30,10 +30,10 @@ function endTurn(): void {
 
 function readClock(): number {
   const now = Date.now();
-  if (now === reading.time && Date.now === nativeNow) {
-    reading.reusesLeft = MOST_REUSES;
-    if (!reading.isTurnWatched) void (nextTick ? nextTick(endTurn) : NativePromise.resolve().then(endTurn));
+  reading.reusesLeft = now === reading.time && Date.now === nativeNow ? MOST_REUSES : 0;
+  if (reading.reusesLeft && !reading.isTurnWatched) {
     reading.isTurnWatched = true;
+    void (nextTick ? nextTick(endTurn) : NativePromise.resolve().then(endTurn));
   }
   return (reading.time = now);
 }
