@@ -14,7 +14,7 @@ export function isBypassing(): boolean {
 }
 
 /** Those of `innermost` and the bypasses around it that are still open. */
-export function openAround(innermost: Bypass): Bypass[] {
+function openAround(innermost: Bypass): Bypass[] {
   const open = [];
   for (let bypass: Bypass | undefined = innermost; bypass; bypass = bypass.enclosing)
     if (bypass.open) open.push(bypass);

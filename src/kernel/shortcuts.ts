@@ -66,7 +66,8 @@ export function methodWrapper(member: Member, shortcuts: Shortcuts, owner: objec
         cache.touch(found as Entry);
         meter.hits++;
         return (found as Entry).result;
-      } else found = hitOn(member, cache, found as Entry, this, ...args);
+      } else if (cache.takeSimpleHit(found as Entry)) return hit(member, found as Entry);
+      else found = lookUp(member, this, ...args);
     }
     return found instanceof Run ? finish(invoke(found)) : found;
   };
@@ -165,10 +166,6 @@ function lookUpAt(member: Member, cache: Cache, key: Key, self: unknown, ...args
   if (entry !== undefined && !hasSignal && cache.takeSimpleHit(entry)) return hit(member, entry);
   const call = locatedAt(member, cache, key, self, ...args);
   return entry === undefined && !hasSignal ? miss(call) : member.steps.answer(call);
-}
-
-function hitOn(member: Member, cache: Cache, entry: Entry, self: unknown, ...args: unknown[]): unknown {
-  return cache.takeSimpleHit(entry) ? hit(member, entry) : lookUp(member, self, ...args);
 }
 
 function hasSignals(...args: unknown[]): boolean {

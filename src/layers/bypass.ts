@@ -1,6 +1,6 @@
 // The layer around the calls that are made inside a transaction, `uncached` or a write, unless their member
 // has `bypass: false`. It is outside all others, and other calls never meet it.
-import { enclosingBypass, isBypassingAll, isInTransaction, openAround, openBypass } from '../context/bypass';
+import { enclosingBypass, isBypassingAll, isInTransaction, openBypass } from '../context/bypass';
 import { type Bypass, currentFrame, type WriteTarget } from '../context/context';
 import { clock } from '../dependencies/clock';
 import { TagSet } from '../dependencies/tag-set';
@@ -28,7 +28,9 @@ export function isBypassed(member: Definition): boolean {
 
 /** What the writes that are still open around `bypass` are going to invalidate. */
 function writesAround(bypass: Bypass | undefined): WriteTarget[] {
-  return bypass ? openAround(bypass).flatMap(({ target }) => target ?? []) : [];
+  const writes = [];
+  for (let each = bypass; each; each = each.enclosing) if (each.open && each.target) writes.push(each.target);
+  return writes;
 }
 
 /** Whether the call is inside a write that is going to clear its member. */
@@ -43,9 +45,11 @@ function avoidWrites(call: Call): void {
     isClearedByWrite(call, bypass) || (!!tags && writesAround(bypass).some((write) => write.reaches(tags)));
 }
 
-/** Whether all that is known so far shows a write's tag. A run that learns one later is judged when it ends. */
-function meetsTagOfWrite(member: Definition, call: Call): boolean {
+/** Whether all that is known so far shows that a write concerns the call. A run that learns a tag later is judged when it ends. */
+function meetsWrite(member: Definition, call: Call): boolean {
   const { storage, key } = call;
+  const writes = writesAround(enclosingBypass());
+  if (isClearedByWrite(call)) return true;
   // An Observable gives out its values before it is known what they are built from.
   if (member.kind === 'observable' && !storage!.find(key, 0)) return true;
   if (!member.memoizes && member.stackedWith.some(({ options }) => options.resultTags)) return true;
@@ -56,7 +60,7 @@ function meetsTagOfWrite(member: Definition, call: Call): boolean {
     call.runInProgress()?.frame.tags(),
     // A @Dedupe has no tags, so it goes by those of the run that it reads for.
     member.memoizes ? undefined : currentFrame()?.tags(),
-  ].some(call.avoids!);
+  ].some((tags) => tags && writes.some((write) => write.reaches(tags)));
 }
 
 const bypassing: Layer = (next, member) => {
@@ -72,7 +76,7 @@ const bypassing: Layer = (next, member) => {
         if (outer) outer.sawBypass = true;
         member.meter.checkEverCached(NEVER_CACHED);
         call.uncache();
-      } else if (isInsideWrite() && locate(call).storage && meetsTagOfWrite(member, call)) call.uncache();
+      } else if (isInsideWrite() && locate(call).storage && meetsWrite(member, call)) call.uncache();
       return next.answer(call);
     },
     begin(run) {

@@ -22,7 +22,7 @@ function fingerprint(key: Key): number {
  * When keys were evicted. It holds 32-bit fingerprints in a table of fixed size, so no key is kept;
  * a collision overwrites, which at worst costs a hit.
  */
-export class Ghosts {
+class Ghosts {
   private readonly table: Int32Array;
   private readonly mask: number;
 

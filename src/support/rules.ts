@@ -89,7 +89,7 @@ function editDistance(a: string, b: string): number {
 }
 
 /** A sentence and a space, or nothing: a wrong guess is worse than none. */
-export function hintFor(unknown: string, known: string[]): string {
+function hintFor(unknown: string, known: string[]): string {
   const distance = (name: string): number =>
     SYNONYMS[name]?.test(unknown) ? 0 : editDistance(unknown.toLowerCase(), name.toLowerCase());
   const nearest = known.reduce((best, name) => (distance(name) < distance(best) ? name : best));
