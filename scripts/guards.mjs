@@ -62,7 +62,7 @@ export const GUARDS = {
     ['a tag is repeated after replicaLag', 'member/invalidations.ts', 'applyEverywhere(tags); repeatAfterLag(tags);', 'applyEverywhere(tags);'],
     ['a write reads no entry that it will invalidate', 'layers/bypass.ts', 'storage!.find(key, Infinity)?.lifetime?.tags,', ''],
     ['nor takes a run that turns out to be one', 'kernel/promises.ts', 'call.avoids?.(run.frame.tags()) ||', ''],
-    ['verifyHits looks for an explanation', 'control/verify-check.ts', 'if (!this.isExplained())', 'if (true)'],
+    ['verifyHits looks for an explanation', 'control/verify.ts', 'if (!this.isExplained())', 'if (true)'],
   ],
   'layers/order': [
     moved('following', 'expiring'),
