@@ -41,7 +41,7 @@ async function complaint(copy, test, file, guard, replacement) {
     execFile(process.execPath, args, { env }, (error, _, stderr) => done(error && stderr)),
   );
   if (!failure) return undefined;
-  if (!/Property failed|expect\(/.test(failure)) throw new Error(`The test did not run:\n${failure}`);
+  if (!/^Tests: +\d+ failed/m.test(failure)) throw new Error(`The test did not run:\n${failure}`);
   return /\+ +"(an? .*)"/.exec(failure)?.[1] ?? /● (.*)/.exec(failure)[1];
 }
 

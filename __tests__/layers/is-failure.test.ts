@@ -83,3 +83,9 @@ test('if the callback throws, that is reported, and the result is returned and n
   const load = memoize(() => null, { isFailure });
   expect([load(), cacheOf(load).size, takeCodes()]).toEqual([null, 0, ['MEMOKIT_CALLBACK']]);
 });
+
+test('a failure has no result tags', () => {
+  const resultTags = jest.fn(() => []);
+  memoize(() => 'down', { resultTags, isFailure: () => true })();
+  expect(resultTags).not.toHaveBeenCalled();
+});

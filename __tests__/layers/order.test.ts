@@ -61,12 +61,6 @@ test('`follow: false` holds for a batch', async () => {
   expect(cacheOf(find).has(1)).toBe(true);
 });
 
-test('a failure has no result tags', () => {
-  const resultTags = jest.fn(() => []);
-  memoize(() => 'down', { resultTags, isFailure: () => true })();
-  expect(resultTags).not.toHaveBeenCalled();
-});
-
 test('with `raw` a failed Response is returned as it is', () => {
   const response = new Response('busy');
   expect(memoize(() => response, { raw: true, isFailure: () => true })()).toBe(response);
