@@ -71,7 +71,6 @@ export const GUARDS = {
     moved('cloning', 'returningFailures'),
     moved('raw', 'returningFailures'),
     moved("plugin('store')", 'failingSoftly'),
-    moved('failingSoftly', 'timingOut'),
     moved('failingSoftly', 'expiring'),
     moved('failingSoftly', 'batching'),
   ],

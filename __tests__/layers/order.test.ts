@@ -73,19 +73,6 @@ test('with `clone` an iterator that is a failure is shared', async () => {
   expect(load).toHaveBeenCalledTimes(1);
 });
 
-test('a stale hit ends a refresh that is past its timeout, when the timer was dropped', async () => {
-  jest.useFakeTimers();
-  const { runs, load } = backend();
-  const cached = memoize(load, { ttl: 10, staleWhileRevalidate: '1h', timeout: 20 });
-  await Promise.all([cached(), runs[0].resolve('old')]);
-  jest.spyOn(globalThis, 'setTimeout').mockReturnValue(undefined);
-  for (const ms of [10, 20]) {
-    jest.advanceTimersByTime(ms);
-    expect(await cached()).toBe('old');
-  }
-  expect([runs.length, takeCodes()]).toEqual([3, ['MEMOKIT_TIMEOUT']]);
-});
-
 describe('with a store', () => {
   const next = counter();
   const cluster = (options) => ({

@@ -1,4 +1,4 @@
-// The one list of layers, from the outermost to the innermost. Two layers have an order only if they wrap the same step.
+// The one list of layers, from the outermost to the innermost. A place without a reason could be any other.
 import { type Layer, type Layers, plugins } from '../member/definition';
 import { cloning, raw } from './clone';
 import { withDeps } from './deps';
@@ -30,7 +30,7 @@ export const LAYERS: Layers = {
     keyed,
     withDeps,
     plugin('expiry'),
-    // Outside `expiring`, whose time it shortens, and outside batches, which do not call the next step.
+    // Outside `expiring`, whose time it shortens, and outside the store and batches, which call no next step at once.
     following,
     // Outside the store, which is asked with the run's tags.
     tagged,
@@ -41,8 +41,7 @@ export const LAYERS: Layers = {
     // Outside `retryAfter` and batches: another process may have the value of a key that has failed or is missing here.
     plugin('store'),
     named,
-    // Outside `timeout`, which has to see the run that a stale hit would wait for, outside `expiring`, whose
-    // entries it keeps longer, and outside batches, which are to leave out an id that has just failed.
+    // Outside `expiring`, whose entries it keeps longer, and outside batches, which are to leave out an id that has failed.
     failingSoftly,
     timingOut,
     expiring,
