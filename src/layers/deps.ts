@@ -16,15 +16,15 @@ const FEW = 32;
 
 /** What one member's `deps` returned for one instance. */
 class Reading implements Dependency {
-  readonly size = 1;
-
-  /** All readings of one member and instance have the same `first`. */
   constructor(
-    private readonly deps: Method,
-    private readonly self: unknown,
-    readonly items: readonly unknown[] | undefined,
-    readonly first?: Reading,
+    readonly deps: Method,
+    readonly self: unknown,
+    private readonly items: readonly unknown[] | undefined,
   ) {}
+
+  get size(): number {
+    return 1;
+  }
 
   get kind(): DependencyKind {
     return READINGS;
@@ -51,7 +51,7 @@ class Reading implements Dependency {
 
   changedTo(items: unknown[] | undefined): Reading {
     if (items && this.items && firstDifference(items, this.items) === undefined) return this;
-    return new Reading(this.deps, this.self, items?.slice(), this.first ?? this);
+    return new Reading(this.deps, this.self, items?.slice());
   }
 }
 
@@ -89,9 +89,12 @@ function readingsIn(parts: readonly (Reading | Readings)[]): Reading[] {
  * That is no reason to run it again, so its value depends on the state that it left.
  */
 function asLeft(readings: Reading[]): Reading[] {
-  return [...new Map(readings.map((each) => [each.first ?? each, each])).values()].map((each) =>
-    each.renewed(),
-  );
+  const seen = new Map<unknown, Method[]>();
+  const isFirst = ({ self, deps }: Reading): boolean => {
+    const known = seen.get(self) ?? [];
+    return !known.includes(deps) && !!seen.set(self, [...known, deps]);
+  };
+  return readings.filter(isFirst).map((each) => each.renewed());
 }
 
 const READINGS: DependencyKind = {
