@@ -44,6 +44,7 @@ if (runs('nest')) {
     tsc('typescript6', folder, ['http.test.ts', 'transports.test.ts'], options);
     node(
       '--expose-gc',
+      '--no-concurrent-recompilation',
       '--test',
       '--test-reporter=spec',
       `${folder}/http.test.js`,

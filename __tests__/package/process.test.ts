@@ -1,6 +1,9 @@
 // What only a whole process shows, on the built package.
 import { execFileSync } from 'node:child_process';
 
+/** A compiler on another thread would hold on to objects that these tests expect to be collected. */
+const FLAGS = ['--expose-gc', '--no-concurrent-recompilation'];
+
 function run(body) {
   const script = `const { cacheOf, invalidateTags, Memoize, memoize } = require('memokit');
     const heap = async () => {
@@ -9,7 +12,7 @@ function run(body) {
     };
     (async () => { ${body} })().then((result) => console.log(JSON.stringify(result)));`;
   return JSON.parse(
-    execFileSync(process.execPath, ['--expose-gc', '-e', script], { encoding: 'utf8', timeout: 50_000 }),
+    execFileSync(process.execPath, [...FLAGS, '-e', script], { encoding: 'utf8', timeout: 50_000 }),
   );
 }
 

@@ -47,10 +47,14 @@ export function thrownBy(action) {
 
 setFlagsFromString('--expose-gc');
 const gc = runInNewContext('gc');
+setFlagsFromString('--allow-natives-syntax');
+/** While V8 optimizes a hot function on another thread, it holds all that the function has captured. */
+const awaitCompiler = runInNewContext('() => %FinalizeOptimization()');
 
 export async function collectGarbage() {
   for (let i = 0; i < 3; i++) {
     await flush();
+    awaitCompiler();
     gc();
   }
   await flush();
