@@ -13,6 +13,7 @@ const LAYERS = [
   'cluster',
   'layers',
   'member',
+  'shortcuts',
   'kernel',
   'storage',
   'context',

@@ -11,7 +11,6 @@ export type {
   MemoizeOptions,
 } from './decorators/types';
 export { cacheKey } from './keys/classify';
-export { registerKey } from './keys/register';
 export { serializeKey } from './keys/serialize';
 export type { CacheEvent } from './observe/events';
 export type { CacheStats } from './observe/meter';
@@ -27,10 +26,10 @@ export {
   invalidateTags,
   propagated,
 } from './control/invalidate';
+export { type ClassOptions, registerClass, registerKey } from './control/register';
 export { subscribe } from './control/subscribe';
 export { inTransaction, uncached } from './control/transactions';
 export { verifyHits, type VerifyOptions } from './control/verify';
 export { watchTransactions } from './control/watch-transactions';
 export type { Duration } from './support/units';
 export { MemokitError, type MemokitErrorCode } from './support/errors';
-export { type ClassOptions, registerClass } from './values/register-class';

@@ -5,13 +5,17 @@ import { locate, start } from '../kernel/kernel';
 import { Call, type Loader, type Recipient, type Run } from '../kernel/steps';
 import type { Key } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
+import { serializeKey } from '../keys/serialize';
 import { signalsIn } from '../keys/signals';
+import { reportNeverHits } from '../layers/never-hits';
 import type { Layer } from '../member/definition';
 import { secondTierOf } from '../member/second-tier';
+import { CALLS_BEFORE_REPORT, type Meter } from '../observe/meter';
 import type { Storage } from '../storage/storage';
 import { captureContext, NativePromise } from '../support/async';
 import { typeOf } from '../support/errors';
 import { LONGEST_DELAY_MS } from '../support/time';
+import { isObject } from '../support/values';
 import { Answers } from './answers';
 import { type BatchDefinition, keyOfId } from './chunk';
 import { Gathering } from './gathering';
@@ -23,12 +27,26 @@ const LOADS_ITSELF =
   'the method asked for ids of the batch that it was loading, so they were loaded a second time. Take those from ' +
   'its own rows, and ask only for the others.';
 
+const CONTEXTS_BEFORE_REPORT = 10;
+const CHANGING_CONTEXT =
+  'the arguments after the list keep changing, as a context that is new for each request does, and they are part of ' +
+  'the key of each id. Pick what matters with `key`, as in `key: (id) => id`.';
+
 /** In place of calling the method, a run leaves its id to `gatherer`. */
 export function batchLayer(gatherer: Loader): Layer {
-  return (next, { meter }) => ({
+  const contexts = new Set<string>();
+  /** The ids of a batch are expected to differ, but its further arguments are not. */
+  function checkContext(meter: Meter, rest: unknown[]): void {
+    if (contexts.size < CONTEXTS_BEFORE_REPORT)
+      void (rest.some(isObject) && contexts.add(serializeKey(rest)));
+    else if (meter.misses + 1 >= CALLS_BEFORE_REPORT) reportNeverHits(meter, CHANGING_CONTEXT);
+  }
+  return (next, { meter, options }) => ({
     begin: () => gatherer,
-    // A method that asks for ids of the very batch that it is loading would wait for itself, so they are loaded anew.
     miss(call, run) {
+      if (!run && call.args.length > 1 && !options.key && meter.hits + meter.staleHits === 0)
+        checkContext(meter, call.args.slice(1));
+      // A method that asks for ids of the very batch that it is loading would wait for itself, so they are loaded anew.
       const batch = call.purpose === 'call' ? run?.frame.delegate : undefined;
       const here = batch && currentFrame();
       // A batch can be waiting for another frame only if it has called a member, or is calling one now.

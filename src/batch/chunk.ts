@@ -1,9 +1,8 @@
 import { currentBypass, needStorage, within } from '../context/context';
 import { Frame, type Wait } from '../context/frame';
-import { partitionChanged } from '../context/partition';
 import { clock } from '../dependencies/clock';
 import { argumentsFor } from '../kernel/invoke';
-import { holdsPartition } from '../kernel/run';
+import { hasMoved } from '../kernel/run';
 import type { Recipient, Run } from '../kernel/steps';
 import { isToken, type Key } from '../keys/key';
 import type { KeyMap } from '../keys/key-map';
@@ -13,7 +12,7 @@ import { jointFailures } from '../layers/failures';
 import { keyOfArguments } from '../layers/key';
 import type { Definition } from '../member/definition';
 import { NativePromise, thenInContext } from '../support/async';
-import { isSetUpFault } from '../support/errors';
+import type { SetUpFault } from '../support/errors';
 import type { Method } from '../support/values';
 import type { Place } from './answers';
 import { byPosition, byRow, isError, type Results } from './results';
@@ -45,7 +44,7 @@ export function keyOfId(member: Definition, self: unknown, id: unknown, rest: un
     if (member.options.key) return keyOfArguments(member, self, [id, ...rest], false);
   } catch (error) {
     // The call has reported this and is uncached, so the id itself will do.
-    if (!isSetUpFault(error)) throw error;
+    if (!(error as SetUpFault | undefined)?.isSetUpFault) throw error;
   }
   return isToken(id) ? id : keyOf([id], false);
 }
@@ -158,7 +157,7 @@ export class Chunk {
     // Which id an inner call was made for cannot be known, so each takes on all.
     run.frame.takeOver(frame);
     if (--this.unanswered === 0) frame.close();
-    if (!holdsPartition(run) && callerOf(run) !== callerOf(first)) recipient.fail(partitionChanged(run.call));
+    if (hasMoved(run) && callerOf(run) !== callerOf(first)) recipient.fail(run.moved);
     else if (isFailure) recipient.fail(outcome);
     else recipient.succeed(outcome);
   }

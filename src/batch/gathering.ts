@@ -1,5 +1,4 @@
-import { partitionChanged } from '../context/partition';
-import { holdsPartition } from '../kernel/run';
+import { hasMoved } from '../kernel/run';
 import type { Recipient, Run } from '../kernel/steps';
 import type { Key } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
@@ -31,7 +30,7 @@ export class Gathering {
 
   dispatch(): void {
     const { member, by, maxBatch } = this.definition;
-    const waiting = this.needs.filter((need) => !need.run.hasEnded && mayStart(need));
+    const waiting = this.needs.filter(mayStart);
     const needs = member.options.retryAfter ? withoutRepeatedFailures(waiting) : waiting;
     const rest = settleArguments(needs);
     // An id is needed twice only if a run has no slot, as when it was invalidated while it was being gathered.
@@ -59,9 +58,8 @@ export class Gathering {
 
 /** Rejects an id if the method would now run under another partition than the one that it was asked for in. */
 function mayStart({ run, recipient }: Need): boolean {
-  if (holdsPartition(run)) return true;
-  recipient.fail(partitionChanged(run.call));
-  return false;
+  if (!run.hasEnded && hasMoved(run)) recipient.fail(run.moved);
+  return !run.hasEnded && !run.moved;
 }
 
 /**

@@ -1,10 +1,10 @@
 // Which calls may be merged: those with the same cache, further arguments, partition and transaction.
 // A batch runs in its first caller's context, so that holds for a member with `partition: false` too.
 import { currentBypass } from '../context/context';
-import { currentPartition } from '../context/partition';
 import type { Call } from '../kernel/steps';
 import { identityOf, type Key, tokensOf } from '../keys/key';
 import { keyOf } from '../keys/tokenize';
+import { currentPartition } from '../layers/partition';
 
 /** Undefined for a call that has no cache to share, or whose key cannot be made. It merges with no other. */
 export function groupOf({

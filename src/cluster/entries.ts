@@ -5,7 +5,7 @@ import { earliestAmong } from '../layers/follow';
 import { reportUnstorable } from '../layers/named';
 import { tagsOfResult } from '../layers/tags';
 import type { Definition } from '../member/definition';
-import type { Options } from '../member/options';
+import { type Options, staleFor } from '../member/options';
 import { Lifetime } from '../storage/entry';
 import { isOwnTag } from './address';
 import type { ReadResult, Store, StoredEntry } from './store';
@@ -31,7 +31,7 @@ export function isWithin({ ttl, storedAt }: Copy, grace: number): boolean {
 
 export function lifetimeOf({ ttl, storedAt }: Copy, { options }: Definition): Lifetime {
   const lifetime = new Lifetime(storedAt, storedAt + ttl);
-  lifetime.staleFor = Math.max(options.staleWhileRevalidate, options.staleIfError);
+  lifetime.staleFor = staleFor(options);
   return lifetime;
 }
 
@@ -71,7 +71,7 @@ export function pack(
       value: store.serialize(options.codec && !skipsCodec ? options.codec.encode(value) : value),
       tags: [...(skipsCodec ? [NOT_ENCODED] : []), ...(usedFor < ttl ? [USED_FOR + usedFor] : [])],
       ttl: Math.min(ttl, LONGEST_LIFE_MS),
-      keepFor: Math.min(ttl + Math.max(options.staleWhileRevalidate, options.staleIfError), LONGEST_LIFE_MS),
+      keepFor: Math.min(ttl + staleFor(options), LONGEST_LIFE_MS),
     };
   } catch (error) {
     reportUnstorable(member, error);

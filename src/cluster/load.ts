@@ -1,10 +1,9 @@
-import { partitionChanged } from '../context/partition';
 import { clock } from '../dependencies/clock';
 import { invalidateHere } from '../dependencies/invalidate';
 import { TagSet } from '../dependencies/tag-set';
 import { invoke } from '../kernel/invoke';
 import { startWith } from '../kernel/promises';
-import { fail, failInContext, holdsPartition, judge } from '../kernel/run';
+import { fail, failInContext, hasMoved, judge } from '../kernel/run';
 import { type Loader, type Outcome, Run, type Steps } from '../kernel/steps';
 import { expiryAt } from '../layers/follow';
 import { preserveArguments } from '../member/arguments';
@@ -223,7 +222,7 @@ export class Load implements Loader {
   private async compute(): Promise<void> {
     const { run, member, lease, link, address, knownTags } = this;
     if (run.hasEnded) return;
-    if (!holdsPartition(run)) throw partitionChanged(run.call);
+    if (hasMoved(run)) throw run.moved;
     const args = this.fittingArguments();
     this.isMisfiled = !args;
     if (!lease) this.vouchedFor = this.callers;

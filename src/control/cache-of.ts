@@ -17,7 +17,7 @@ import { invalidOption, typeOf } from '../support/errors';
 import { resultKind } from '../support/result-kinds';
 import { settings } from '../support/shared';
 import { ignore } from '../support/values';
-import { forget } from './forget';
+import { byArguments, forget, makeWay } from './forget';
 import type { CacheHandle, HandleOf, Untyped } from './handle-types';
 import { inspectCall, lookAt } from './inspect';
 
@@ -56,8 +56,7 @@ function refresh(members: Definition[], member: Definition, self: object, args: 
   const isInside = onlyDeletes(member);
   // The others are beneath this one, and would hand it what they have cached.
   for (const each of members)
-    if (isInside || each !== member)
-      forget(each, self, { args, onlyThisPartition: true, isReplaced: !isInside });
+    if (isInside || each !== member) (isInside ? forget : makeWay)(each, self, byArguments(args, true));
   const mayKeep =
     settings.enabled && !isInside && !isBypassed(member) && !call.signals?.some((signal) => signal.aborted);
   return complete(mayKeep ? start(call.with({ purpose: 'refresh' })) : call.steps.answer(call.uncache()));
@@ -96,14 +95,14 @@ function handleFor(members: Definition[], self: object): CacheHandle<unknown[], 
         // Seeding one request is no reason to empty the others.
         for (const each of members)
           if (each.options.scope !== 'request' || isInTransaction())
-            forget(each, self, { args, onlyThisPartition: true, isReplaced: maySeed(member) });
+            (maySeed(member) ? makeWay : forget)(each, self, byArguments(args, true));
         seed(member, self, args, value);
       });
     },
     refresh: (...args) => refresh(members, member, self, args),
     delete(...args) {
       const found = lookAt(member, self, args).find(0) !== undefined;
-      for (const each of members) forget(each, self, { args });
+      for (const each of members) forget(each, self, byArguments(args));
       return found;
     },
     clear: () => members.forEach((each) => forget(each, self)),

@@ -9,7 +9,7 @@ import { reporting } from '../observe/reports';
 import { noteUse } from '../observe/versions';
 import { clearNamedCaches } from '../storage/scopes';
 import type { MemokitError } from '../support/errors';
-import { callback, checkOptions, DURATION, flag, type Rule } from '../support/rules';
+import { callback, DURATION, flag, readOptions, type Rule } from '../support/rules';
 import { settings } from '../support/shared';
 import { type Duration, toMilliseconds } from '../support/units';
 import { isFunction, isObject } from '../support/values';
@@ -72,7 +72,7 @@ export function currentConfiguration(): Configuration {
 }
 
 export function checkConfiguration(where: string, configuration: unknown): void {
-  checkOptions(where, configuration, RULES);
+  readOptions(where, configuration, RULES);
 }
 
 /** Changes the settings that it is given, for the whole process. */

@@ -18,60 +18,80 @@ export function nowAndAtCommit(invalidate: () => void): void {
   invalidate();
 }
 
-/** The key is in a list of its own, since `undefined` is a key too. Returns the caches that it has reached. */
-function dropHere(member: Definition, owner: object, key: [Key] | undefined): Cache[] {
-  member.deletedAt = ++clock.now;
-  member.slots?.delete(slotKey(owner));
-  const caches = member.scope.cachesToInvalidate(owner, member.subclassOf(owner));
-  // Members of one name share their cache, whether or not each of them has partitions.
-  const hasPartitions = !!settings.partition && (member.options.partition || member.isPortable);
-  for (const cache of caches) {
-    if (key) for (const pattern of KeyPattern.allFor(key[0], hasPartitions)) cache.deleteMatching(pattern);
-    else cache.clear();
-  }
-  return caches;
+/** What a deletion takes from each cache: a key and all that it stands for, or else everything. */
+interface Selection {
+  readonly key?: Key;
+  deleteFrom(cache: Cache): void;
 }
 
-/** It is made apart from the call, so that waiting for replicas keeps no instance alive. */
-function dropLater(member: Definition, weakOwner: WeakRef<object>, key: [Key] | undefined): () => void {
-  return () => {
-    const owner = weakOwner.deref();
-    if (owner) dropHere(member, owner, key);
+/** Undefined selects nothing. */
+type Select = (member: Definition, self: unknown) => Selection | undefined;
+
+const ALL: Selection = { deleteFrom: (cache) => cache.clear() };
+
+/** Selects what a call with these arguments would find, in any partition or only in the caller's. */
+export function byArguments(args: unknown[], onlyThisPartition = false): Select {
+  return (member, self) => {
+    try {
+      const key = onlyThisPartition ? member.steps.key.apply(self, args) : keyOfArguments(member, self, args);
+      // Calls with other arguments may be meant too.
+      return standsInForKey(member, key) ? ALL : byKey(member, key);
+    } catch (error) {
+      // A refused key has no entry. If a callback threw, only clearing is sure to reach the entry.
+      return error instanceof MemokitError ? undefined : ALL;
+    }
   };
 }
 
-interface Forgetting {
-  /** Forgets only what a call with these would find, in any partition. */
-  readonly args?: unknown[];
-  readonly onlyThisPartition?: boolean;
-  /** The new value does not come from a replica, so `replicaLag` does not apply. */
-  readonly isReplaced?: boolean;
+function byKey({ options, isPortable }: Definition, key: Key): Selection {
+  // Members of one name share their cache, whether or not each of them has partitions.
+  const patterns = (): KeyPattern[] =>
+    KeyPattern.allFor(key, !!settings.partition && (options.partition || isPortable));
+  return { key, deleteFrom: (cache) => patterns().forEach((pattern) => cache.deleteMatching(pattern)) };
 }
 
-/** Forgets all that a member holds for `self`, or one key of it. */
-export function forget(member: Definition, self: unknown, how: Forgetting = {}): void {
+/** Returns the caches that it has reached. */
+function dropHere(member: Definition, owner: object, selection: Selection): Cache[] {
+  member.deletedAt = ++clock.now;
+  member.slots?.delete(slotKey(owner));
+  const caches = member.scope?.cachesToInvalidate(owner, member.subclassOf(owner)) ?? [];
+  caches.forEach(selection.deleteFrom);
+  return caches;
+}
+
+/** It holds the owner weakly, so that waiting for replicas keeps no instance alive. */
+function dropAfterLag(
+  member: Definition,
+  owner: object,
+  selection: Selection,
+  tags: readonly string[],
+): void {
+  if (!settings.replicaLag) return;
+  const ref = new WeakRef(owner);
+  repeatAfterLag(tags, () => ref.deref() && dropHere(member, ref.deref()!, selection));
+}
+
+/** Deletes what is about to be replaced. The new value comes from no replica, so once is enough. */
+export function makeWay(
+  member: Definition,
+  self: unknown,
+  select?: Select,
+  repeat?: typeof dropAfterLag,
+): void {
   const owner = member.ownerOf(self);
   if (!owner) return;
   // A call without a receiver may have been meant for `self`, as with a static method passed as a callback.
-  if (owner !== member && member.options.scope !== 'cluster') forget(member, undefined, how);
-  let key: [Key] | undefined;
-  try {
-    if (how.args)
-      key = [
-        how.onlyThisPartition
-          ? member.steps.key.apply(self, how.args)
-          : keyOfArguments(member, self, how.args),
-      ];
-  } catch (error) {
-    // A refused key has no entry. If a callback threw, only clearing is sure to reach the entry.
-    if (error instanceof MemokitError) return;
-  }
-  // Calls with other arguments may be meant too.
-  if (key && standsInForKey(member, key[0])) key = undefined;
+  if (owner !== member && !member.isPortable) makeWay(member, undefined, select, repeat);
+  const selection = select ? select(member, self) : ALL;
+  if (!selection) return;
   nowAndAtCommit(() => {
-    const [cache] = dropHere(member, owner, key);
-    const tags = (cache && secondTierOf(member)?.delete(cache, key?.[0], !key)) ?? [];
-    if (settings.replicaLag && !how.isReplaced)
-      repeatAfterLag(tags, dropLater(member, new WeakRef(owner), key));
+    const [cache] = dropHere(member, owner, selection);
+    const tags = cache && secondTierOf(member)?.delete(cache, selection.key, selection === ALL);
+    repeat?.(member, owner, selection, tags ?? []);
   });
+}
+
+/** Forgets all that a member holds for `self`, or a part of it, now and once more when replicas have caught up. */
+export function forget(member: Definition, self: unknown, select?: Select): void {
+  makeWay(member, self, select, dropAfterLag);
 }

@@ -6,6 +6,7 @@ import { type Definition, liveMembers } from '../member/definition';
 import { membersOf } from '../member/registry';
 import { readsMemory, tiers } from '../member/second-tier';
 import { type CacheStats, COUNTERS, type Counts, Meter, type MissReason } from '../observe/meter';
+import type { Cache } from '../storage/cache';
 import type { Entry } from '../storage/entry';
 import { invalidTarget, typeOf } from '../support/errors';
 import { isFunction } from '../support/values';
@@ -26,7 +27,7 @@ function describe(members: Definition[], isStatic: boolean): CacheDescription[] 
     .filter((member) => member.property !== undefined && !overridden(member))
     .map((member) => ({
       member: member.property!,
-      kind: member.batching ? 'batch' : member.memoizes ? 'memoize' : 'dedupe',
+      kind: member.site.batching ? 'batch' : member.memoizes ? 'memoize' : 'dedupe',
       static: isStatic,
       options: member.given,
     }));
@@ -57,15 +58,13 @@ export interface Source {
 /** Of the members that are alive. One whose class is not known yet has no name to show. */
 export function statsSources(): Source[] {
   const counted = new Set<object>();
-  const members = liveMembers().filter(({ home, given, meter }) => home || given.name || meter.misses);
-  const sources: Source[] = members.map(({ meter, scope, slots }) => ({
+  const members = liveMembers().filter(({ home, options, meter }) => home || options.name || meter.misses);
+  // Members of one name share a cache, which counts once.
+  const add = (sum: number, cache: Cache): number =>
+    counted.size < counted.add(cache).size ? sum + cache.size : sum;
+  const sources = members.map(({ meter, scope, slots }) => ({
     meter,
-    // Members of one name share a cache, which counts once.
-    entries: slots
-      ? undefined
-      : scope
-          .allCaches()
-          ?.reduce((sum, cache) => (counted.size < counted.add(cache).size ? sum + cache.size : sum), 0),
+    entries: scope?.listed && !slots ? [...scope.listed].reduce(add, 0) : undefined,
   }));
   const { second } = tiers;
   return second ? [...sources, { meter: second.meter, availability: second.availability() }] : sources;

@@ -12,7 +12,7 @@ import { NativePromise } from '../support/async';
 import { endings } from '../support/ending';
 import { invalidOption } from '../support/errors';
 import { type Observable, resultKind } from '../support/result-kinds';
-import { callback, checkOptions } from '../support/rules';
+import { callback, readOptions } from '../support/rules';
 import { settings } from '../support/shared';
 import { later } from '../support/time';
 import { firstDifferenceIn } from '../values/difference';
@@ -168,7 +168,7 @@ class Verifier {
 
 /** Finds missing invalidations, incomplete keys and changed results. It changes no answer. Returns the way to stop. */
 export function verifyHits(options: VerifyOptions): () => void {
-  checkOptions('verifyHits', options as unknown, {
+  readOptions('verifyHits', options, {
     rate: [(value) => typeof value === 'number' && value >= 0 && value <= 1, 'a number from 0 to 1'],
     equals: callback,
   });
@@ -191,7 +191,7 @@ export function verifyHits(options: VerifyOptions): () => void {
   install('verify', verifying);
   endings.onBegin = () => verifier.writeBegan();
   return () => {
-    if (plugins.layers.verify !== verifying) return;
+    if (plugins.verify !== verifying) return;
     install('verify', undefined);
     endings.onBegin = undefined;
   };

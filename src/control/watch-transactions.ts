@@ -6,8 +6,8 @@ import { invalidTarget, show } from '../support/errors';
 import { disguise } from '../support/functions';
 import { resultKind } from '../support/result-kinds';
 import { shared } from '../support/shared';
-import { isFunction, isObject, type Method } from '../support/values';
-import { isComposite, typeNameOf } from '../values/walk';
+import { isComposite, isFunction, isObject, type Method } from '../support/values';
+import { typeNameOf } from '../values/walk';
 import { checkContext, inTransaction } from './transactions';
 
 const RETURNED_EARLY =

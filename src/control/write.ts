@@ -44,7 +44,7 @@ export class Write implements WriteTarget {
   includes(candidate: object, self: unknown): boolean {
     const other = candidate as Definition;
     return this.members(ignore).some((member) => {
-      if (member.options.scope === 'cluster') return member.given.name === other.given.name;
+      if (member.options.scope === 'cluster') return member.options.name === other.options.name;
       return member === other && [member, member.ownerOf(this.self)].includes(member.ownerOf(self));
     });
   }

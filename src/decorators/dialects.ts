@@ -2,13 +2,15 @@
 import type { Site } from '../member/definition';
 import { classOf, labelOf } from '../member/registry';
 import { Meter } from '../observe/meter';
-import { invalidOption, invalidTarget, type MemokitError } from '../support/errors';
+import { badArgument, invalidTarget, type MemokitError } from '../support/errors';
 import { isFunction, isObject, lineage, type Method, own, sourceOf } from '../support/values';
 
 // Without this symbol tsc leaves `context.metadata` undefined. Babel, esbuild and swc fall back on the same one.
 (Symbol as { metadata: symbol }).metadata ??= Symbol.for('Symbol.metadata');
 
-type MemberSite = Site & { readonly property: string | symbol };
+export interface MemberSite extends Site {
+  readonly property: string | symbol;
+}
 
 export interface Decoration {
   readonly wrapper: Method;
@@ -18,8 +20,13 @@ export interface Decoration {
   readonly place: (home: object) => void;
 }
 
-/** `locate` calls `place` from any instance, for those made without their constructor. */
-export type Decorate = (site: MemberSite, locate: (self: object) => void) => Decoration;
+type Decorate = (site: MemberSite, options: unknown) => Decoration;
+
+/** One use of a decorator. `decorate` checks that the member, which is of `kind`, can take it. */
+interface Use {
+  readonly decorator: string;
+  decorate(kind: string, site: Omit<MemberSite, 'isGetter'>): Decoration;
+}
 
 const FIXES: Record<string, string> = {
   field: 'For an arrow function, write `name = memoize(fn)`.',
@@ -36,32 +43,11 @@ export function isGenerator(method: Method): boolean {
   return /Generator/.test(Reflect.get(method, Symbol.toStringTag));
 }
 
-function checkedSite(
-  decorator: string,
-  kind: string,
-  method: unknown,
-  property: string | symbol,
-  label: string,
-): MemberSite {
-  if (kind !== 'method' && kind !== 'getter')
-    throw misplaced(decorator, label, kind === 'accessor' ? 'field' : kind);
-  if (isGenerator(method as Method)) throw misplaced(decorator, label, 'generator');
-  return { method: method as Method, property, isGetter: kind === 'getter', label };
-}
-
 function legacyKind(descriptor: PropertyDescriptor | undefined): string {
   if (typeof descriptor === 'number') return 'parameter';
   if (descriptor?.get) return 'getter';
   if (descriptor?.set) return 'setter';
   return isFunction(descriptor?.value) ? 'method' : 'field';
-}
-
-function reportBoundBelow(decorator: string, label: string): void {
-  new Meter(label).report(
-    'MEMOKIT_INVALID_TARGET',
-    `a decorator below ${decorator}, such as @autobind, has turned the method into a getter, so ${decorator} does not ` +
-      `see its calls. Put that decorator above ${decorator}.`,
-  );
 }
 
 /** The proposal of 2018 gives a decorator one object. Compilers fall back on it when no dialect is chosen. */
@@ -75,26 +61,22 @@ function refuseOlderProposal(decorator: string, element: unknown): void {
   );
 }
 
-function legacy(
-  decorator: string,
-  decorate: Decorate,
-  home: object,
-  name: PropertyKey,
-  descriptor?: PropertyDescriptor,
-): PropertyDescriptor {
+function legacy(use: Use, home: object, name: PropertyKey, descriptor?: PropertyDescriptor): unknown {
   const { value, get, set } = descriptor ?? {};
   const property = typeof name === 'symbol' ? name : `${name ?? 'constructor'}`;
-  const kind = legacyKind(descriptor);
-  const site = checkedSite(decorator, kind, get ?? value, property, labelOf(home, property));
+  const site = { method: get ?? value, property, label: labelOf(home, property) };
+  const { wrapper, wrapSetter, place } = use.decorate(legacyKind(descriptor), site);
   // The class still has the method as it was written, whatever the decorators below have made of it.
-  if (get && isFunction(own(home, property))) reportBoundBelow(decorator, site.label);
-  const { wrapper, wrapSetter, place } = decorate(site, () => undefined);
+  if (get && isFunction(own(home, property))) {
+    const ours = use.decorator;
+    const problem = `a decorator below ${ours}, such as @autobind, has turned the method into a getter`;
+    const effect = `so ${ours} does not see its calls. Put that decorator above ${ours}.`;
+    new Meter(site.label).report('MEMOKIT_INVALID_TARGET', `${problem}, ${effect}`);
+  }
   place(home);
+  const changes = get ? { get: wrapper, set: set && (wrapSetter?.(set) ?? set) } : { value: wrapper };
   // Changed in place, since some decorators that apply others ignore what those return.
-  return Object.assign(
-    descriptor!,
-    get ? { get: wrapper, set: set && (wrapSetter?.(set) ?? set) } : { value: wrapper },
-  );
+  return Object.assign(descriptor!, changes);
 }
 
 /** Standard decorators never see their class, so it is looked up from the first instance. */
@@ -113,70 +95,55 @@ function findHome(self: object, { name, metadata }: ClassMemberDecoratorContext,
   );
 }
 
-function standard(
-  decorator: string,
-  decorate: Decorate,
-  method: unknown,
-  context: ClassMemberDecoratorContext,
-): Method {
-  const site = checkedSite(
-    decorator,
-    context.kind,
-    method,
-    context.name,
-    labelOf(undefined, context.name ?? 'class'),
-  );
+function standard(use: Use, method: Method, context: ClassMemberDecoratorContext): Method {
+  const { kind, name: property } = context;
   let placed = false;
-  const locate = (self: object): void => {
+  const locateHome = (self: object): void => {
     if (placed) return;
     placed = true;
     const home = context.static ? self : findHome(self, context, wrapper);
     // A class decorator may have put a subclass in the place of the class that has the accessor.
-    const holder = lineage(home).find((link) => Object.hasOwn(link, context.name)) ?? home;
-    const setter = Object.getOwnPropertyDescriptor(holder, context.name)?.set;
-    if (setter && wrapSetter) Reflect.defineProperty(holder, context.name, { set: wrapSetter(setter) });
+    const holder = lineage(home).find((link) => Object.hasOwn(link, property)) ?? home;
+    const setter = Object.getOwnPropertyDescriptor(holder, property)?.set;
+    if (setter && wrapSetter) Reflect.defineProperty(holder, property, { set: wrapSetter(setter) });
     place(home);
   };
-  const { wrapper, wrapSetter, place } = decorate(site, locate);
+  const label = labelOf(undefined, property ?? 'class');
+  const { wrapper, wrapSetter, place } = use.decorate(kind, { method, property, label, locateHome });
   context.addInitializer(function (this: unknown): void {
-    if (!placed) locate(this as object);
+    if (!placed) locateHome(this as object);
   });
   return wrapper;
 }
 
-/** Serves `@Name`, `@Name()` and `@Name(options)` in both dialects. `args` are those `Name` was called with. */
-export function decoratorFrom(
-  decorator: string,
-  args: unknown[],
-  withOptions: (options: unknown) => Decorate,
-): unknown {
-  const apply = (options: unknown, [target, key, descriptor]: unknown[], hasMore = false): unknown => {
-    const decorate: Decorate = (site, locate) => {
-      if (!hasMore) return withOptions(options)(site, locate);
-      const problem = `expected an options object or a key function, got two arguments. Write ${decorator}({ key, ...options }).`;
-      throw invalidOption(site.label, problem);
-    };
-    if (key === undefined) refuseOlderProposal(decorator, target);
-    if (isObject(key)) return standard(decorator, decorate, target, key as ClassMemberDecoratorContext);
-    if (key === undefined && descriptor === undefined)
-      throw misplaced(decorator, classOf(target as object).name!, 'class');
-    return legacy(
-      decorator,
-      decorate,
-      target as object,
-      key as PropertyKey,
-      descriptor as PropertyDescriptor,
-    );
+function useOf(decorator: string, decorateWith: Decorate, [options, surplus]: unknown[]): Use {
+  const decorate: Use['decorate'] = (kind, site) => {
+    const { label, method } = site;
+    if (kind !== 'method' && kind !== 'getter')
+      throw misplaced(decorator, label, kind === 'accessor' ? 'field' : kind);
+    if (isGenerator(method)) throw misplaced(decorator, label, 'generator');
+    if (surplus === undefined) return decorateWith({ ...site, isGetter: kind === 'getter' }, options);
+    const fix = `Write ${decorator}({ key, ...options })`;
+    throw badArgument(label, 'an options object or a key function', 'two arguments', fix);
   };
+  return { decorator, decorate };
+}
+
+function apply(use: Use, [target, key, descriptor]: unknown[]): unknown {
+  if (key === undefined) refuseOlderProposal(use.decorator, target);
+  if (isObject(key)) return standard(use, target as Method, key as ClassMemberDecoratorContext);
+  if (key === undefined && descriptor === undefined)
+    throw misplaced(use.decorator, classOf(target as object).name!, 'class');
+  return legacy(use, target as object, key as PropertyKey, descriptor as PropertyDescriptor);
+}
+
+/** Serves `@Name`, `@Name()` and `@Name(options)` in both dialects. `args` are those `Name` was called with. */
+export function decoratorFrom(decorator: string, args: unknown[], decorate: Decorate): unknown {
   const [first, second] = args;
   if (args.length === 1) refuseOlderProposal(decorator, first);
   const isClass = isFunction(first) && /^class\b/.test(sourceOf(first));
-  const isBare =
-    isClass ||
-    args.length > 2 ||
-    (isObject(second)
-      ? 'addInitializer' in second
-      : typeof second === 'string' || typeof second === 'symbol');
-  if (isBare) return apply(undefined, args);
-  return (...target: unknown[]): unknown => apply(first, target, second !== undefined);
+  const isName = typeof second === 'string' || typeof second === 'symbol';
+  const isBare = isClass || args.length > 2 || isName || (isObject(second) && 'addInitializer' in second);
+  if (isBare) return apply(useOf(decorator, decorate, []), args);
+  return (...target: unknown[]): unknown => apply(useOf(decorator, decorate, args), target);
 }

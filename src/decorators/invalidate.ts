@@ -5,54 +5,34 @@ import { Meter } from '../observe/meter';
 import { withEnding } from '../support/ending';
 import { invalidOption, invalidTarget } from '../support/errors';
 import { disguise } from '../support/functions';
-import { callback, checkOptions, type Rule, tagList } from '../support/rules';
-import type { Method } from '../support/values';
-import { type Decorate, decoratorFrom } from './dialects';
+import { callback, readOptions, type Rule, tagList } from '../support/rules';
+import { type Decoration, decoratorFrom, type MemberSite } from './dialects';
 import type { DecoratorType, InvalidateDecorator } from './types';
+
+const isName = (name: unknown): boolean => typeof name === 'string' || typeof name === 'symbol';
 
 const RULES: Record<string, Rule> = {
   tags: tagList,
   resultTags: callback,
   members: [
-    (value) =>
-      Array.isArray(value) && value.every((name) => typeof name === 'string' || typeof name === 'symbol'),
+    (value) => Array.isArray(value) && value.every(isName),
     "an array of member names, such as ['find']",
   ],
 };
 
-function invalidating(method: Method, options: WriteOptions, meter: Meter): Method {
-  return function (this: unknown, ...args: unknown[]): unknown {
-    const write = new Write(options, meter, this, args);
-    return withEnding(
-      () => method.apply(this, args),
-      () => write.begin(),
-    );
-  };
-}
+const ON_GETTER = '@Invalidate expected a method, got a getter. Move it to the method that writes.';
+const NO_TARGET = '@Invalidate got nothing to invalidate. Give it `tags`, `resultTags` or `members`.';
 
-function withOptions(options: unknown = {}): Decorate {
-  return ({ method, property, isGetter, label }) => {
-    if (isGetter) {
-      throw invalidTarget(
-        label,
-        '@Invalidate expected a method, got a getter. Move it to the method that writes.',
-      );
-    }
-    checkOptions(label, options, RULES);
-    if (!Object.values(options).some(Boolean)) {
-      throw invalidOption(
-        label,
-        '@Invalidate got nothing to invalidate. Give it `tags`, `resultTags` or `members`.',
-      );
-    }
-    const meter = new Meter(label);
-    return {
-      wrapper: disguise(invalidating(method, { ...options }, meter), method),
-      place(home) {
-        meter.name = labelOf(home, property);
-      },
-    };
+function invalidating({ method, property, isGetter, label }: MemberSite, given: unknown = {}): Decoration {
+  if (isGetter) throw invalidTarget(label, ON_GETTER);
+  const options: WriteOptions = readOptions(label, given, RULES);
+  if (Object.keys(options).length === 0) throw invalidOption(label, NO_TARGET);
+  const meter = new Meter(label);
+  const wrapper = function (this: unknown, ...args: unknown[]): unknown {
+    const write = new Write(options, meter, this, args);
+    return withEnding(() => method.apply(this, args), write.begin.bind(write));
   };
+  return { wrapper: disguise(wrapper, method), place: (home) => (meter.name = labelOf(home, property)) };
 }
 
 /**
@@ -60,4 +40,4 @@ function withOptions(options: unknown = {}): Decorate {
  * calls inside it do not use what it is going to invalidate.
  */
 export const Invalidate: DecoratorType<'Invalidate', InvalidateDecorator> = ((...args: unknown[]): unknown =>
-  decoratorFrom('@Invalidate', args, withOptions)) as never;
+  decoratorFrom('@Invalidate', args, invalidating)) as never;

@@ -1,8 +1,9 @@
 // Invalidates tags in this process, and keeps the clock's memory of that bounded.
 import { shared } from '../support/shared';
 import { WeakList } from '../support/weak';
-import { clock, forgetThrough, mark } from './clock';
-import { touchIndex } from './tag-index';
+import { clock, firstInvalidation, forgetThrough, mark } from './clock';
+import { tagIndex, touchIndex } from './tag-index';
+import { checker, LARGE, MOST_TAGS, type TagSet } from './tag-set';
 
 /** Tag sets that are kept for long. It holds no value, since a WeakRef keeps it alive until its turn ends. */
 export interface Holder {
@@ -47,7 +48,39 @@ function forgetOldMarkers(): void {
   books.checkedAt = clock.now;
 }
 
+function needsCheck(set: TagSet): boolean {
+  if (set.validThrough >= clock.invalidatedAt || set.isOutdated) return false;
+  const index = set.weight < LARGE ? undefined : tagIndex();
+  if (!index?.nodes.has(set) || index.touchedAt > set.validThrough) return true;
+  set.validThrough = clock.now;
+  return false;
+}
+
+/** Checks the parts first. It keeps a stack of its own, as a chain can be deeper than the call stack. */
+function check(root: TagSet): void {
+  if (!needsCheck(root)) return;
+  for (const pending = [root]; pending.length;) {
+    const set = pending.at(-1)!;
+    let end = Infinity;
+    for (const part of needsCheck(set) ? set.parts : []) {
+      if (typeof part === 'string') end = Math.min(end, firstInvalidation(part, set.validThrough) - 1);
+      else if (part.isOutdated) end = Math.min(end, part.validThrough);
+      else {
+        // The index may have vouched for the whole without visiting the part.
+        part.validThrough = Math.max(part.validThrough, set.validThrough);
+        if (needsCheck(part)) pending.push(part);
+      }
+    }
+    if (pending.at(-1) !== set) continue;
+    if (end < Infinity) set.endAt(end);
+    else if (!set.isOutdated) set.validThrough = clock.now;
+    pending.pop();
+  }
+  if (root.weight >= LARGE && root.weight <= MOST_TAGS && !root.isOutdated) root.index();
+}
+
 export function invalidateHere(tags: readonly string[]): void {
+  checker.check = check;
   for (const tag of tags) {
     mark(tag);
     touchIndex(tag);

@@ -1,13 +1,17 @@
 import { shared } from '../support/shared';
-import { clock, firstInvalidation } from './clock';
+import { ignore } from '../support/values';
+import { clock } from './clock';
 import type { Dependency } from './dependency';
 import { newTagIndex, type TagIndex, tagIndex, tagsIn } from './tag-index';
 
 export const MOST_TAGS = 100_000;
 /** From this many tags on, it pays to ask the index before walking a graph. */
-const LARGE = 256;
+export const LARGE = 256;
 /** A graph may have this many parts before their number is held against that of its distinct tags. */
 const SPARE_PARTS = 20_000;
+
+/** The first invalidation brings the way to check a set, so a bundle that invalidates nothing goes without it. */
+export const checker = shared('tag checker', { check: ignore as (set: TagSet) => void });
 
 const isRedundant = ({ parts, tags }: TagIndex, share = 1): boolean =>
   parts > share * (SPARE_PARTS + 4 * tags.size);
@@ -20,8 +24,8 @@ const isRedundant = ({ parts, tags }: TagIndex, share = 1): boolean =>
  */
 export class TagSet implements Dependency {
   /** The last time at which it is known to have been current. That is final once it is outdated. */
-  private validThrough: number;
-  private isOutdated = false;
+  validThrough: number;
+  isOutdated = false;
   /** No less than the number of its distinct tags, and over `MOST_TAGS` only if that number is. */
   weight = 0;
 
@@ -32,17 +36,17 @@ export class TagSet implements Dependency {
   ) {
     this.validThrough = since;
     let heaviest = 0;
-    let hasOutdatedPart = false;
+    let end = Infinity;
     for (const part of parts) {
       if (typeof part === 'string') this.weight++;
       else {
-        if (!part.isCurrent()) hasOutdatedPart = true;
+        if (!part.isCurrent()) end = Math.min(end, part.validThrough);
         this.weight += part.weight;
         this.since = Math.min(this.since, part.since);
         heaviest = Math.max(heaviest, part.weight);
       }
     }
-    if (hasOutdatedPart) this.check();
+    if (end < Infinity) void (this.isCurrent() && this.endAt(end));
     else if (this.weight >= LARGE && heaviest <= MOST_TAGS && this.isCurrent()) {
       // Many small sets take more room than their tags do.
       if (heaviest && this.weight <= 4 * parts.length) this.flatten();
@@ -54,16 +58,11 @@ export class TagSet implements Dependency {
 
   /** For a value whose tags could not be read. What cannot be invalidated is never current. */
   static unknown(since: number): TagSet {
-    const set = new TagSet([], since);
-    set.isOutdated = true;
-    return set;
+    return new TagSet([], since).endAt(since);
   }
 
   isCurrent(): boolean {
-    if (this.needsCheck()) {
-      this.checkDeep();
-      if (this.weight >= LARGE && this.weight <= MOST_TAGS && !this.isOutdated) this.index();
-    }
+    if (this.validThrough < clock.invalidatedAt && !this.isOutdated) checker.check(this);
     return !this.isOutdated;
   }
 
@@ -71,52 +70,20 @@ export class TagSet implements Dependency {
     this.isCurrent();
   }
 
+  endAt(time: number): this {
+    this.isOutdated = true;
+    this.validThrough = time;
+    this.parts = [];
+    return this;
+  }
+
   /** Whether one of its tags had already been invalidated at `time`. */
   wasOutdatedAt(time: number): boolean {
     return !this.isCurrent() && time > this.validThrough;
   }
 
-  private needsCheck(): boolean {
-    if (this.validThrough >= clock.invalidatedAt || this.isOutdated) return false;
-    const index = this.weight < LARGE ? undefined : tagIndex();
-    if (!index?.nodes.has(this) || index.touchedAt > this.validThrough) return true;
-    this.validThrough = clock.now;
-    return false;
-  }
-
-  /** Checks the parts first. It keeps a stack of its own, as a chain can be deeper than the call stack. */
-  private checkDeep(): void {
-    const pending: TagSet[] = [this];
-    while (pending.length) {
-      const { length } = pending;
-      const set = pending[length - 1];
-      if (set.needsCheck()) {
-        for (const part of set.parts) {
-          if (typeof part === 'string' || part.isOutdated) continue;
-          // The index may have vouched for the whole without visiting the part.
-          part.validThrough = Math.max(part.validThrough, set.validThrough);
-          if (part.needsCheck()) pending.push(part);
-        }
-        if (pending.length > length) continue;
-        set.check();
-      }
-      pending.pop();
-    }
-  }
-
-  private check(): void {
-    let end = Infinity;
-    for (const part of this.parts) {
-      if (typeof part === 'string') end = Math.min(end, firstInvalidation(part, this.validThrough) - 1);
-      else if (part.isOutdated) end = Math.min(end, part.validThrough);
-    }
-    this.isOutdated = end !== Infinity;
-    this.validThrough = this.isOutdated ? end : clock.now;
-    if (this.isOutdated) this.parts = [];
-  }
-
   /** Adds a current set to the index. Where the other sets in there blur the count, it starts a new one. */
-  private index(): void {
+  index(): void {
     let index = tagIndex()?.add(this);
     const most = this.weight > MOST_TAGS ? MOST_TAGS : 2 * MOST_TAGS;
     if (!index || index.tags.size > most || isRedundant(index)) {

@@ -4,7 +4,7 @@ import { missesByReason, stats, statsSources } from '../control/inspect';
 import { listen } from '../observe/events';
 import { COUNTERS, type Counts, Meter } from '../observe/meter';
 import { invalidOption } from '../support/errors';
-import { checkOptions } from '../support/rules';
+import { readOptions } from '../support/rules';
 import { isFunction } from '../support/values';
 
 export interface InstrumentOptions {
@@ -40,7 +40,7 @@ function runningTotals(): () => Iterable<Meter> {
 
 /** Publishes the counters and the duration of runs, by member name. Returns the way to stop. */
 export function instrument(options: InstrumentOptions = {}): () => void {
-  checkOptions('instrument', options as unknown, {
+  readOptions('instrument', options, {
     meterProvider: [
       (value) => isFunction((value as api.MeterProvider | null)?.getMeter),
       'an OpenTelemetry MeterProvider',

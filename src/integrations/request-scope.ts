@@ -1,31 +1,80 @@
 // The request scope that `memokit/request` and the NestJS module share.
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { upgradeStorage } from '../context/context';
-import { type Request, requests } from '../storage/scopes';
+import { install, plugins } from '../member/definition';
+import type { Cache, Limits } from '../storage/cache';
+import { clearDisposing, type ManagedCache } from '../storage/managed-cache';
+import { newCache, type Scope } from '../storage/scopes';
 import { supplyAsyncHooks } from '../support/async';
 import { shared } from '../support/shared';
+import { InstanceMap } from '../support/weak';
 
-/** Sockets and timers can hold a scope long after its request, so the caches hang on `life` instead. */
-interface Scope {
-  life: Request | undefined;
+/** An object that lives as long as one request. */
+interface Request {
+  readonly onEnd: (() => void)[];
 }
 
-const storage = shared('request storage', new AsyncLocalStorage<Scope>());
+/** Sockets and timers can hold this long after its request, so the caches hang on the `request` inside it. */
+interface Holder {
+  request: Request | undefined;
+}
+
+const storage = shared('request storage', new AsyncLocalStorage<Holder>());
+
+const currentRequest = (): Request | undefined => storage.getStore()?.request;
 
 export function isInRequest(): boolean {
-  return storage.getStore()?.life !== undefined;
+  return currentRequest() !== undefined;
 }
 
 /** Runs `fn` in a new request scope, and gives it the way to end that scope. */
 export function openRequest<T>(fn: (end: () => void) => T): T {
-  const scope: Scope = { life: { onEnd: [] } };
-  return storage.run(scope, fn, () => {
-    const { life } = scope;
-    scope.life = undefined;
-    for (const action of life?.onEnd ?? []) action();
+  const holder: Holder = { request: { onEnd: [] } };
+  return storage.run(holder, fn, () => {
+    const { request } = holder;
+    holder.request = undefined;
+    for (const action of request?.onEnd ?? []) action();
   });
+}
+
+/** One cache for each owner in each request. */
+class RequestScope implements Scope {
+  private readonly caches = new InstanceMap<WeakMap<Request, Cache>>();
+
+  constructor(private readonly limits: Limits) {}
+
+  cacheFor(owner: object): Cache | undefined {
+    const request = currentRequest();
+    if (!request) {
+      const why =
+        "it has scope 'request', and they were made outside a request. Wrap that work in runInRequest.";
+      return void this.limits.meter.checkEverCached(why);
+    }
+    const caches = this.caches.get(owner) ?? this.caches.add(owner, new WeakMap());
+    if (!caches.has(request)) {
+      const cache = newCache(this.limits, owner);
+      caches.set(request, cache);
+      if (this.limits.dispose) request.onEnd.push(() => (cache as ManagedCache).clear('expired'));
+    }
+    return caches.get(request);
+  }
+
+  /** The caches of other requests cannot be listed, so this drops them whole, and returns the caller's. */
+  cachesToInvalidate(owner: object): Cache[] {
+    const request = currentRequest();
+    const own = request && this.caches.get(owner)?.get(request);
+    this.caches.delete(owner);
+    if (own) this.caches.add(owner, new WeakMap([[request, own]]));
+    clearDisposing(this.limits, (cache) => cache.group === owner && cache !== own);
+    return own ? [own] : [];
+  }
+
+  clear(): void {
+    this.caches.clear();
+    clearDisposing(this.limits);
+  }
 }
 
 supplyAsyncHooks({ AsyncLocalStorage, AsyncResource });
 upgradeStorage();
-requests.current = () => storage.getStore()?.life;
+install('RequestScope', plugins.RequestScope ?? RequestScope);

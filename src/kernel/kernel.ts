@@ -1,6 +1,5 @@
 // Hit, join or run: the way of every call, from top to bottom, with no layer around it.
 import { currentFrame } from '../context/context';
-import { hasPartitionChanged, partitionChanged } from '../context/partition';
 import { clock } from '../dependencies/clock';
 import { isToken, type Key } from '../keys/key';
 import { signalsIn } from '../keys/signals';
@@ -15,7 +14,7 @@ import { invoke, type Returned } from './invoke';
 import { shareObservable } from './observables';
 import { awaitPromise, Joining, startWith } from './promises';
 import { copyFor, handOut } from './results';
-import { holdsPartition, judge, passOn, settle, started, thrown } from './run';
+import { hasMoved, judge, passOn, settle, started, thrown } from './run';
 import { Call, type Member, Run, type Steps } from './steps';
 
 /** The innermost steps. `storage` is the member's scope. */
@@ -23,6 +22,7 @@ export function kernelSteps(member: Member, storage: Steps['storage']): Steps {
   return {
     answer,
     key: (...args) => (args.length === 1 && isToken(args[0]) ? args[0] : keyOf(args, member.isPortable)),
+    moved: () => undefined,
     storage,
     hit: () => void member.meter.hits++,
     miss: joinOrRun,
@@ -129,7 +129,8 @@ function joinOrRun(call: Call, run: Run | undefined): unknown {
 }
 
 function callAgain(call: Call, alone: boolean): unknown {
-  if (hasPartitionChanged(call)) throw partitionChanged(call);
+  const moved = call.steps.moved(call);
+  if (moved) throw moved;
   const again = new Call(call.member, call.self, call.args);
   return complete(again.steps.answer(alone ? again.uncache() : again));
 }
@@ -146,7 +147,7 @@ export function finish({ run, kind, result }: Returned): unknown {
   if (kind === 'observable') return shareObservable(run, result as Observable);
   if (kind === 'promise') return awaitPromise(run, result as Promise<unknown>);
   const { call, frame } = run;
-  if (kind === 'thrown') holdsPartition(run);
+  if (kind === 'thrown') hasMoved(run);
   const outcome = run.steps.settle(run, kind === 'thrown' ? thrown(result) : judge(run, result));
   if (frame.hasNews() && call.purpose !== 'background') passOn(run, currentFrame());
   frame.close();

@@ -1,7 +1,6 @@
 // The callers of a run whose result is an rxjs Observable: one subscription to it is recorded and replayed.
 import { currentBypass, currentContext, currentFrame, within } from '../context/context';
 import type { Frame } from '../context/frame';
-import { hasPartitionChanged, partitionChanged } from '../context/partition';
 import { clock } from '../dependencies/clock';
 import { TagSet } from '../dependencies/tag-set';
 import { partitionIn } from '../keys/pattern';
@@ -19,16 +18,7 @@ import {
 import { later, type Timer } from '../support/time';
 import { ignore } from '../support/values';
 import { copyFor } from './results';
-import {
-  abandon,
-  dismiss,
-  enlist,
-  fail,
-  guardAgainstCycle,
-  holdsPartition,
-  passOn,
-  wasOutdatedAt,
-} from './run';
+import { abandon, dismiss, enlist, fail, guardAgainstCycle, hasMoved, passOn, wasOutdatedAt } from './run';
 import type { Again, Call, Caller, Member, Outcome, Run, Steps } from './steps';
 
 /** Past this many values a source counts as endless: it is no longer recorded, joined or kept. */
@@ -148,7 +138,7 @@ class Recording {
       () => false,
       () => true,
     );
-    return call.member.stepsHere() !== call.member.steps || hasPartitionChanged(call) || !!isOutOfReach;
+    return call.member.stepsHere() !== call.member.steps || !!call.steps.moved(call) || !!isOutOfReach;
   }
 
   private listeners(): Listener[] {
@@ -193,13 +183,13 @@ class Recording {
   private sendOffUnsuited(first: Listener): void {
     const { run, source } = this;
     const isUntouched = !this.hasEmitted();
-    if (partitionIn(run.key) !== undefined && !first.inContext(() => holdsPartition(run))) {
+    if (partitionIn(run.key) !== undefined && first.inContext(() => hasMoved(run))) {
       this.stopRecording();
       for (const listener of this.listeners().filter((each) => each !== first)) {
         listener.tell(ignore);
         this.redirect(listener, () => {
           // Starting afresh would repeat the values that it has had.
-          if (!isUntouched) throw partitionChanged(run.call);
+          if (!isUntouched) throw run.moved;
           return source;
         });
       }

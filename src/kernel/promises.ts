@@ -26,7 +26,7 @@ import {
   succeed,
   wasOutdatedAt,
 } from './run';
-import type { Again, Call, Caller, Loader, Outcome, Recipient, Run } from './steps';
+import type { Again, Call, Caller, Loader, Outcome, Recipient, Run, Steps } from './steps';
 
 /** A promise holds on to its callbacks, so past this many waiting calls the plain ones do share one. */
 const MOST_APART = 10_000;
@@ -157,10 +157,13 @@ function forCrowd({ member }: Call, value: unknown): unknown {
   );
 }
 
-/** The first caller needs no place on the list if it is inside no run, and nothing but the method can answer it. */
-function mayGoUnlisted({ call, steps }: Run, outer: Frame | undefined): boolean {
-  return !outer && !call.signals && steps.started === started && steps.settle === settle;
+/** Whether nothing but the method can end a run. Its first caller then needs no place on the list, unless it has a signal. */
+export function onlyMethodSettles(steps: Steps): boolean {
+  return steps.started === started && steps.settle === settle;
 }
+
+const mayGoUnlisted = ({ call, steps }: Run, outer?: Frame): boolean =>
+  !outer && !call.signals && onlyMethodSettles(steps);
 
 function file(run: Run, isFirstUnlisted: boolean): void {
   if (isFirstUnlisted) run.waiting++;
@@ -170,16 +173,19 @@ function file(run: Run, isFirstUnlisted: boolean): void {
 }
 
 /** Settles a run whose first caller is on no list, and returns what that caller gets. */
-function settleForFirst(run: Run, value: unknown): unknown {
+export function settleForFirst(run: Run, value: unknown): unknown {
   const { call } = run;
   return copyFor(call, settle(run, judge(run, value)).value, call.member.memoizes ? run.readOnce : undefined);
 }
 
+export function failForFirst(run: Run, error: unknown): never {
+  failInContext(run, error);
+  throw error;
+}
+
 function enlistFirst(run: Run, outer: Frame | undefined): unknown {
-  const { call } = run;
-  return call.purpose === 'background'
-    ? undefined
-    : (new PromiseCaller(run, call, false, outer).promise ?? call.recipient);
+  if (run.call.purpose === 'background') return undefined;
+  return new PromiseCaller(run, run.call, false, outer).promise ?? run.call.recipient;
 }
 
 /** For a run that settles as `promise` does. Returns what its first caller gets. */
@@ -187,22 +193,9 @@ export function awaitPromise(run: Run, promise: Promise<unknown>): unknown {
   const outer = currentFrame();
   const isUnlisted = mayGoUnlisted(run, outer);
   file(run, isUnlisted);
-  if (!isUnlisted) {
-    void thenInContext(
-      promise,
-      (value) => succeed(run, value),
-      (error) => failInContext(run, error),
-    );
-    return enlistFirst(run, outer);
-  }
-  return thenInContext(
-    promise,
-    (value) => settleForFirst(run, value),
-    (error) => {
-      failInContext(run, error);
-      throw error;
-    },
-  );
+  if (isUnlisted) return thenInContext(promise, settleForFirst.bind(null, run), failForFirst.bind(null, run));
+  void thenInContext(promise, succeed.bind(null, run), failInContext.bind(null, run));
+  return enlistFirst(run, outer);
 }
 
 /** Settles a run with what its loader has found. `first` is its first caller, if that is on no list. */

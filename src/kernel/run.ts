@@ -1,7 +1,6 @@
 // How a run ends: its value is judged, kept if nothing has invalidated it, and given to the callers on its list.
 import { watchForCycle } from '../context/cycles';
 import type { Frame, Wait } from '../context/frame';
-import { hasPartitionChanged } from '../context/partition';
 import { MOST_TAGS } from '../dependencies/tag-set';
 import { partitionIn } from '../keys/pattern';
 import { type Entry, Lifetime, PROMISED } from '../storage/entry';
@@ -19,7 +18,7 @@ export function thrown(error: unknown): Outcome {
 export function judge(run: Run, value: unknown): Outcome {
   const { call, steps } = run;
   const mayKeep = call.storage !== undefined && call.member.memoizes;
-  holdsPartition(run);
+  hasMoved(run);
   if (mayKeep || (call.storage && run.kind !== 'value')) run.readOnce = readOnceKind(value);
   if (!steps.learn(run, value)) return { value, failed: true };
   if (!mayKeep) return { value };
@@ -37,7 +36,7 @@ export function fail(run: Run, error: unknown): void {
 
 /** For a failure in the method's own context. An error can be one tenant's as much as a value can. */
 export function failInContext(run: Run, error: unknown): void {
-  holdsPartition(run);
+  hasMoved(run);
   fail(run, error);
 }
 
@@ -63,7 +62,8 @@ function keep(run: Run, storage: Storage, outcome: Outcome): void {
   const { member } = call;
   const { value } = outcome;
   let { lifetime } = outcome;
-  if (isPrivate(run)) return reportUnshared(run);
+  if (isForOneReader(readOnce)) reportOneReader(member.meter, readOnce);
+  if (isPrivate(run)) return;
   // A deduplicated run that it joined may have read its data before this member was cleared.
   if (!member.memoizes || frame.since < Math.min(run.since, member.deletedAt) || !isKeepable(run)) return;
   if (outcome.isUnkept || lifetime?.isEmpty()) return storage.discard(key, 'replaced');
@@ -95,41 +95,17 @@ export function isKeepable(run: Run): boolean {
   return false;
 }
 
-/** To be asked in the context that the method runs in: whether that still has the partition of the key. */
-export function holdsPartition(run: Run): boolean {
-  if (!run.hasLostPartition && hasPartitionChanged(run.call)) {
-    run.hasLostPartition = true;
-    // Nothing that is built on the result may be kept either.
-    run.frame.addTags(undefined);
-  }
-  return !run.hasLostPartition;
-}
-
-function crossesPartitions({ frame, key }: Run): boolean {
-  return frame.sawPartition && partitionIn(key) === undefined;
+/** To be asked in the context that the method runs in: whether that has stopped giving the key, as for another tenant. */
+export function hasMoved(run: Run): boolean {
+  // Nothing that is built on the result may be kept either.
+  if (!run.moved && (run.moved = run.steps.moved(run.call))) run.frame.addTags(undefined);
+  return run.moved !== undefined;
 }
 
 /** Whether only its first caller may have the result. This one test is for keeping it, storing it and joiners. */
-export function isPrivate(run: Run): boolean {
-  return (
-    isForOneReader(run.readOnce) ||
-    crossesPartitions(run) ||
-    run.hasLostPartition ||
-    run.call.avoids?.(run.frame.tags()) === true
-  );
-}
-
-/** A change of partition has been reported where it was found, and a write is no fault. */
-function reportUnshared(run: Run): void {
-  const { meter } = run.call.member;
-  if (isForOneReader(run.readOnce)) reportOneReader(meter, run.readOnce);
-  else if (crossesPartitions(run)) {
-    meter.reportOnce(
-      'MEMOKIT_PARTITION',
-      'it has `partition: false` but called a partitioned member, so its result was neither shared nor kept. ' +
-        'Remove `partition: false`, or add it to the members that this one calls.',
-    );
-  }
+export function isPrivate({ readOnce, frame, key, moved, call }: Run): boolean {
+  const crossesPartitions = frame.sawPartition && partitionIn(key) === undefined;
+  return isForOneReader(readOnce) || crossesPartitions || !!moved || !!call.avoids?.(frame.tags());
 }
 
 /** Gives an outer run what a run has been built from so far, and what a stand-in for it was. */

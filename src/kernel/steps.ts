@@ -45,6 +45,8 @@ export interface Steps {
   answer(call: Call): unknown;
   /** Takes the receiver and the arguments as the method does. */
   key(this: unknown, ...args: unknown[]): Key;
+  /** Asks in a later context whether that would still give the call's key. If not, this is the error for the call. */
+  moved(call: Call): Error | undefined;
   /** Undefined leaves the call uncached. */
   storage(owner: object, self: unknown): Storage | undefined;
   /** Hears that the call got a fresh value. */
@@ -60,13 +62,11 @@ export interface Steps {
   /** Adds to the run what a value shows. Returns false if the value stands for a failure. */
   learn(run: Run, value: unknown): boolean;
   /** How long a value may be kept, if not for ever. There is no frame if the run has collected nothing. */
-  lifetime:
-    | ((value: unknown, self: unknown, args: unknown[], frame: Frame | undefined) => Lifetime | undefined)
-    | undefined;
+  lifetime?(value: unknown, self: unknown, args: unknown[], frame?: Frame): Lifetime | undefined;
   /** Ends the run, keeps its value and answers its callers. Returns the outcome that they got. */
   settle(run: Run, outcome: Outcome): Outcome;
   /** What one caller, or the cache itself, gets of a value. Without this step all share one reference. */
-  copy: ((value: unknown, call?: Call, isForCache?: boolean) => unknown) | undefined;
+  copy?(value: unknown, call?: Call, isForCache?: boolean): unknown;
 }
 
 export interface Outcome {
@@ -136,7 +136,7 @@ export class Call implements MissNote {
   }
 
   runInProgress(): Run | undefined {
-    return this.storage?.runAt(this.key) as Run | undefined;
+    return this.storage?.runAt(this.key)?.asRun() as Run | undefined;
   }
 
   uncache(): this {
@@ -188,7 +188,8 @@ class Execution implements Activation, Pending {
   /** Whether it is to go on when no caller waits. */
   isUnattended: boolean;
   hasEnded = false;
-  hasLostPartition = false;
+  /** Set if the context that its method ran in stopped giving its key. */
+  moved: Error | undefined = undefined;
   readOnce: ReadOnce | undefined = undefined;
   /** For `meter.runEnded`. */
   timedFrom: number | undefined = undefined;
@@ -219,6 +220,10 @@ class Execution implements Activation, Pending {
     this.isFiled = true;
     this.frame.owner = this;
     this.storage?.addRun(this);
+  }
+
+  asRun(): this {
+    return this;
   }
 
   hasSlot(): boolean {

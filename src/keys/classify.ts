@@ -1,6 +1,4 @@
 // Decides how the instances of a class are compared, copied and stored.
-import { invalidTarget, setUpFault } from '../support/errors';
-import { outlineOf } from '../support/functions';
 import { shared } from '../support/shared';
 import { isFunction, isNative, lineage, own, sourceOf } from '../support/values';
 import { type ValueType, valueTypeOf } from './value-objects';
@@ -10,14 +8,20 @@ export const cacheKey: unique symbol = Symbol.for('memokit.cacheKey');
 
 export type KeyReader = (value: never) => unknown;
 
-/** What was given to `registerClass`. */
+/** An instance of a registered class as a store holds it: by its fields, some not enumerable, or else encoded. */
+export type StoredInstance = [name: string, hiddenFields: string[] | 'encoded', content: unknown];
+
+/** What `registerClass` has made of a class. */
 export interface Registration {
   readonly name: string;
   readonly prototype: object;
   readonly encode: ((value: object) => unknown) | undefined;
   readonly decode: ((encoded: unknown) => object) | undefined;
-  /** Worked out only if another class has had its name. */
-  outline?: string;
+  /** What a store knows the class by. It throws if another class has taken that name. */
+  portableName(): string;
+  /** Throws if the own fields of an instance cannot be all of its state. */
+  checkFields(value: object): void;
+  storedForm(value: object): StoredInstance;
 }
 
 /** How the instances of one prototype are compared. With none of the optional fields: by identity. */
@@ -83,35 +87,6 @@ function hasMethods(prototype: object): boolean {
 /** Methods with no field to work on must keep their state somewhere else, such as in a WeakMap. */
 export function lacksFields(value: object): boolean {
   return Reflect.ownKeys(value).length === 0 && hasMethods(Object.getPrototypeOf(value));
-}
-
-export function checkHasFields(value: object, { name }: Registration): void {
-  if (lacksFields(value))
-    throw invalidTarget(
-      name,
-      `an instance has methods but no own fields, so it needs \`encode\` and \`decode\`: registerClass(${name}, { encode, decode }).`,
-    );
-}
-
-function outlineOfClass(registration: Registration): string {
-  const { prototype, encode, decode } = registration;
-  const functions = [own(prototype, 'constructor'), encode, decode];
-  return (registration.outline ??= functions.map((each) => isFunction(each) && outlineOf(each)).join());
-}
-
-/**
- * What a store knows a class by. The newest class of a name has it, as a hot reload needs. An older one that is
- * not the same class loaded twice would come back as the newer, so for that this throws.
- */
-export function portableName(registration: Registration): string {
-  const { name } = registration;
-  const newest = classes.byName.get(name)!;
-  if (newest === registration || outlineOfClass(newest) === outlineOfClass(registration)) return name;
-  throw setUpFault(
-    'MEMOKIT_NAME_CLASH',
-    `two different classes are in use under the name '${name}', which the newer one has taken. ` +
-      `Give one of them a name of its own: registerClass(${name}, { name }).`,
-  );
 }
 
 export function kindOf(prototype: object | null): Kind {

@@ -1,8 +1,7 @@
 import { codeOfOne, codeOfTwo, IntegerTable } from './integer-table';
 import { firstDifference, type Key, type Token } from './key';
-import type { KeyPattern } from './pattern';
 
-interface Keyed {
+export interface Keyed {
   readonly key: Key;
 }
 
@@ -12,7 +11,7 @@ interface Branch<T> {
   readonly children: Map<unknown, Branch<T> | T>;
 }
 
-function isBranch<T>(node: Branch<T> | T | undefined): node is Branch<T> {
+export function isBranch<T>(node: Branch<T> | T | undefined): node is Branch<T> {
   return node !== undefined && (node as Branch<T>).children !== undefined;
 }
 
@@ -33,10 +32,10 @@ function codeOf(key: Key): number {
  */
 export class KeyMap<T extends Keyed> {
   /** Many maps never hold more than one item, and then need none of the three below. */
-  private first: T | undefined = undefined;
+  first: T | undefined = undefined;
   private integers: IntegerTable<T> | undefined = undefined;
   private singles: Map<unknown, T> | undefined = undefined;
-  private tree: Branch<T> | T | undefined = undefined;
+  tree: Branch<T> | T | undefined = undefined;
 
   get(key: Key): T | undefined {
     return Array.isArray(key) ? this.getList(key) : this.getOne(key);
@@ -98,25 +97,6 @@ export class KeyMap<T extends Keyed> {
     for (const node of nodes) {
       if (isBranch(node)) node.children.forEach((child) => nodes.push(child));
       else items.push(node);
-    }
-    return items;
-  }
-
-  /** Visits only the branches in which a match can be. */
-  matching(pattern: KeyPattern): T[] {
-    const start = [pattern.tokenAt(0), pattern.tokenAt(1)];
-    const outsideTree = [
-      this.first,
-      this.getOne(start[0]),
-      codeOf(start) < 0 ? undefined : this.getList(start),
-    ];
-    const nodes = [...new Set(outsideTree), this.tree];
-    const items: T[] = [];
-    for (const node of nodes) {
-      if (!isBranch(node)) {
-        if (node && pattern.matches(node.key)) items.push(node);
-      } else if (pattern.allowsAnyAt(node.at)) node.children.forEach((child) => nodes.push(child));
-      else nodes.push(node.children.get(pattern.tokenAt(node.at)));
     }
     return items;
   }

@@ -1,5 +1,6 @@
 // Partitions as part of a key, and the keys that one deletion stands for.
 import { type Key, keyFrom, PARTITION, type Token, tokensOf } from './key';
+import { isBranch, type Keyed, type KeyMap } from './key-map';
 
 /** A partition takes two tokens at the front, whatever its value: the marker, and one that stands for the value. */
 const PARTITION_TOKENS = 2;
@@ -41,12 +42,22 @@ export class KeyPattern {
     return skips.map((skipped) => new KeyPattern(key, skipped));
   }
 
-  /** Position -1 stands for the length. */
-  allowsAnyAt(position: number): boolean {
-    return position < 0 || position === this.skipped - 1;
+  /** Visits only the branches in which a match can be. */
+  itemsIn<T extends Keyed>(map: KeyMap<T>): T[] {
+    const [first, second] = [this.tokenAt(0), this.tokenAt(1)];
+    const nodes = new Set([map.first, map.getOne(first), map.getTwo(first, second), map.tree]);
+    const items: T[] = [];
+    for (const node of nodes) {
+      if (!isBranch(node)) void (node && this.matches(node.key) && items.push(node));
+      // Any length will do, and any partition.
+      else if (node.at < 0 || node.at === this.skipped - 1)
+        node.children.forEach((child) => nodes.add(child));
+      else nodes.add(node.children.get(this.tokenAt(node.at)));
+    }
+    return items;
   }
 
-  tokenAt(position: number): Token {
+  private tokenAt(position: number): Token {
     return position === 0 && this.skipped ? PARTITION : this.stem[position - this.skipped];
   }
 

@@ -1,18 +1,9 @@
 // Turns arguments into the tokens of a key, by the rules of docs/keys.md.
 import { MemokitError } from '../support/errors';
-import { isFunction, own } from '../support/values';
+import { isFunction, isVisible, own } from '../support/values';
 import { contentOf } from './built-ins';
 import { adviceOnIdentity, classNameOf } from './class-hints';
-import {
-  builtInOf,
-  cacheKey,
-  checkHasFields,
-  isComputed,
-  type Kind,
-  kindOf,
-  portableName,
-  PRINTER,
-} from './classify';
+import { builtInOf, cacheKey, isComputed, type Kind, kindOf, PRINTER } from './classify';
 import {
   ARRAY,
   identityOf,
@@ -108,14 +99,11 @@ class TreeWriter {
       this.tokens.push(OTHER, 'value', valueType!.name);
       return this.value(valueType!.read(value));
     }
-    const { encode } = registration;
-    this.tokens.push(
-      OTHER,
-      encode ? 'encoded' : 'class',
-      this.portable ? portableName(registration) : this.idOf(registration.prototype),
-    );
+    const { encode, prototype } = registration;
+    const name = this.portable ? registration.portableName() : this.idOf(prototype);
+    this.tokens.push(OTHER, encode ? 'encoded' : 'class', name);
     if (encode) return this.value(encode(value));
-    checkHasFields(value, registration);
+    registration.checkFields(value);
     this.fields(value as Fields);
   }
 
@@ -150,9 +138,7 @@ class TreeWriter {
     const names: PropertyKey[] = sorted(Object.getOwnPropertyNames(object));
     const symbols = Object.getOwnPropertySymbols(object);
     if (symbols.length) {
-      const visible = symbols.filter(
-        (symbol) => symbol !== PRINTER && Object.prototype.propertyIsEnumerable.call(object, symbol),
-      );
+      const visible = symbols.filter((symbol) => symbol !== PRINTER && isVisible(object, symbol));
       for (const symbol of visible.sort((a, b) => (this.symbolName(a) < this.symbolName(b) ? -1 : 1)))
         names.push(symbol);
     }

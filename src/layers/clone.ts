@@ -5,8 +5,9 @@ import type { Steps } from '../kernel/steps';
 import { classNameOf, registrationFor } from '../keys/class-hints';
 import type { Definition, Layer } from '../member/definition';
 import { isPromise } from '../support/result-kinds';
+import { isComposite } from '../support/values';
 import { strippedInstance } from '../values/copy';
-import { classOf, isComposite } from '../values/walk';
+import { classOf } from '../values/walk';
 
 function asOrdinary(next: Steps): Steps['learn'] {
   return (run, value) => {

@@ -5,6 +5,7 @@ import { passOnEntry } from '../kernel/results';
 import { dismiss, isPrivate } from '../kernel/run';
 import { type Call, type Caller, type Outcome, type Recipient, Run } from '../kernel/steps';
 import type { Definition, Layer } from '../member/definition';
+import { staleFor } from '../member/options';
 import { type Entry, Lifetime } from '../storage/entry';
 import { isTimeout } from '../support/errors';
 import { later } from '../support/time';
@@ -162,7 +163,7 @@ export const failingSoftly: Layer = (next, member) => {
     },
     lifetime(...args) {
       const lifetime = next.lifetime?.(...args);
-      if (lifetime) lifetime.staleFor = Math.max(staleWhileRevalidate, staleIfError);
+      if (lifetime) lifetime.staleFor = staleFor(options);
       return lifetime;
     },
     settle(run, given) {

@@ -33,7 +33,7 @@ const passingExpiry: Layer = (next, { options }) =>
   };
 
 function startPassingExpiry(): void {
-  if (plugins.layers.expiry) return;
+  if (plugins.expiry) return;
   install('expiry', passingExpiry);
   // What is cached already does not say when the values in it expire.
   const used = liveMembers().filter(({ memoizes, meter }) => memoizes && meter.misses + meter.hits);

@@ -17,7 +17,7 @@ type Signature = NonNullable<NamedCache['firstUser']>;
 function sharesNameWith(one: Definition, other: Definition): boolean {
   return (
     other.options.scope === 'cluster' &&
-    other.given.name === one.given.name &&
+    other.options.name === one.options.name &&
     other.options.version === one.options.version
   );
 }
@@ -25,7 +25,7 @@ function sharesNameWith(one: Definition, other: Definition): boolean {
 function signatureOf(member: Definition): Signature {
   const known = signatures.get(member);
   if (known) return known;
-  const { home, property, declared } = member;
+  const { home, property, site } = member;
   // Which is first in a class is the same in every process, so the name can be left to that one.
   const first =
     property && home && ownMembers<Definition>(home).find((other) => sharesNameWith(member, other));
@@ -36,11 +36,11 @@ function signatureOf(member: Definition): Signature {
         'results, so it runs uncached. Give each member a `name` of its own.',
     );
   }
-  const owner = (property === undefined ? declared : classOf(home ?? {})).name ?? '';
+  const owner = (property === undefined ? site.method : classOf(home ?? {})).name ?? '';
   const label = [isGenerated(owner) ? '' : owner, property && labelOf(undefined, property)]
     .filter(Boolean)
     .join('.');
-  const signature = { label, outline: outlineOf(declared), hasRival: false };
+  const signature = { label, outline: outlineOf(site.method), hasRival: false };
   signatures.set(member, signature);
   return signature;
 }

@@ -1,5 +1,5 @@
 // The one list of layers, from the outermost to the innermost. A place without a reason could be any other.
-import { type Layer, type Layers, plugins } from '../member/definition';
+import { type Layer, type Layers, type Plugin, plugins } from '../member/definition';
 import { cloning, raw } from './clone';
 import { withDeps } from './deps';
 import { expiring } from './expiry';
@@ -13,12 +13,11 @@ import { outwaitingSlowRuns } from './slow-runs';
 import { tagged } from './tags';
 import { timingOut } from './timeout';
 
-const plugin =
-  (name: keyof typeof plugins.layers): Layer =>
-  (next, member) =>
-    plugins.layers[name]?.(next, member);
+function plugin(name: Plugin): Layer {
+  return (next, member) => plugins[name]?.(next, member);
+}
 
-const batching: Layer = (next, member) => member.batching?.(next, member);
+const batching: Layer = (next, member) => member.site.batching?.(next, member);
 
 export const LAYERS: Layers = {
   optional: [

@@ -1,9 +1,58 @@
 // `configure({ partition })`, and the option `partition: false`: each tenant has keys of its own.
 import { currentFrame } from '../context/context';
-import { currentPartition } from '../context/partition';
+import type { Call } from '../kernel/steps';
+import { isToken, type Token } from '../keys/key';
 import { inPartition, partitionIn } from '../keys/pattern';
+import { keyText } from '../keys/serialize';
+import { keyOf } from '../keys/tokenize';
 import type { Layer } from '../member/definition';
-import { checkText } from '../values/slips';
+import { MemokitError, setUpFault } from '../support/errors';
+import { settings, shared } from '../support/shared';
+import { checkPicked, checkText } from '../values/slips';
+
+const reading = shared('partition', { isUnderWay: false });
+
+const IN_CALLBACK =
+  'it is called by `partition`, so it can have no partition there, and runs uncached. Give it `partition: false`.';
+const CHANGED =
+  'its partition changed while a call was under way, so the result was neither shared nor kept, and no method was ' +
+  'started for it afterwards. Give each tenant a context of its own, as with AsyncLocalStorage.run, and do not change that.';
+const CROSSED =
+  'it has `partition: false` but called a partitioned member, so its result was neither shared nor kept. ' +
+  'Remove `partition: false`, or add it to the members that this one calls.';
+
+/** The caller's partition as one token, if there are partitions. */
+export function currentPartition(portable: boolean): Token {
+  const { partition } = settings;
+  if (!partition) return undefined;
+  if (reading.isUnderWay) throw setUpFault('MEMOKIT_PARTITION', IN_CALLBACK);
+  reading.isUnderWay = true;
+  try {
+    const value = partition();
+    // A store knows every partition by its text. In memory only those need it that are no token, and it is marked there.
+    const isUnmarked = typeof value === 'string' ? value.charCodeAt(0) > 0 : value !== undefined;
+    if (!portable && isUnmarked && isToken(value)) return value;
+    const text = keyText(keyOf([checkPicked('partition', value, partition, undefined, [])], portable));
+    return portable ? text : `\0${text}`;
+  } finally {
+    reading.isUnderWay = false;
+  }
+}
+
+function errorIfMoved({ member: { meter, isPortable }, key }: Call): Error | undefined {
+  const before = settings.partition && partitionIn(key);
+  // While the callback is being read, asking it again would fail.
+  if (before === undefined || reading.isUnderWay) return undefined;
+  try {
+    const now = currentPartition(isPortable);
+    // A callback that gives something new each time shares nothing anyway.
+    if (now === before || now !== currentPartition(isPortable)) return undefined;
+  } catch {
+    // It gave a partition when the call was made, so that is gone.
+  }
+  meter.reportOnce('MEMOKIT_PARTITION', CHANGED, undefined, CHANGED);
+  return new MemokitError('MEMOKIT_PARTITION', `${meter.name}: ${CHANGED}`);
+}
 
 /** The result of a run that calls a partitioned member may be one tenant's, whether or not that call is cached. */
 function markCallingRun(): void {
@@ -11,27 +60,32 @@ function markCallingRun(): void {
   if (frame) frame.sawPartition = true;
 }
 
-export const partitioning: Layer = (next, { options, meter, isPortable }) =>
-  options.partition
-    ? {
-        key(...args) {
-          markCallingRun();
-          const partition = currentPartition(isPortable);
-          return inPartition(next.key.apply(this, args), partition);
-        },
-        miss(call, run) {
-          const partition = partitionIn(call.key);
-          // A job without a tenant has `undefined` in its partition, and that is no slip.
-          if (!run && typeof partition === 'string')
-            checkText(meter, 'its partition', partition.replaceAll('undefined', ''), []);
-          return next.miss(call, run);
-        },
-        begin(run) {
-          markCallingRun();
-          return next.begin(run);
-        },
-      }
-    : {
-        // An Observable gives out its values before it is known whether they are one tenant's.
-        miss: (call, run) => next.miss(call, run?.kind === 'observable' ? undefined : run),
-      };
+const inOnePartition: Layer = (next, { meter, isPortable }) => ({
+  key(...args) {
+    markCallingRun();
+    const partition = currentPartition(isPortable);
+    return inPartition(next.key.apply(this, args), partition);
+  },
+  moved: errorIfMoved,
+  miss(call, run) {
+    const partition = partitionIn(call.key);
+    // A job without a tenant has `undefined` in its partition, and that is no slip.
+    if (!run && typeof partition === 'string')
+      checkText(meter, 'its partition', partition.replaceAll('undefined', ''), []);
+    return next.miss(call, run);
+  },
+  begin: (run) => (markCallingRun(), next.begin(run)),
+});
+
+const inAllPartitions: Layer = (next, { meter }) => ({
+  // An Observable gives out its values before it is known whether they are one tenant's.
+  miss: (call, run) => next.miss(call, run?.kind === 'observable' ? undefined : run),
+  settle(run, outcome) {
+    const isReported = !outcome.failed && run.frame.sawPartition && run.hasSlot();
+    if (isReported) meter.reportOnce('MEMOKIT_PARTITION', CROSSED);
+    return next.settle(run, outcome);
+  },
+});
+
+export const partitioning: Layer = (next, member) =>
+  (member.options.partition ? inOnePartition : inAllPartitions)(next, member);

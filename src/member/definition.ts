@@ -1,24 +1,17 @@
 import { isBypassing } from '../context/bypass';
 import { clock } from '../dependencies/clock';
 import { kernelSteps } from '../kernel/kernel';
-import { getterWrapper, methodWrapper, Shortcuts } from '../kernel/shortcuts';
 import type { Member, Steps } from '../kernel/steps';
 import { Meter } from '../observe/meter';
-import type { Cache } from '../storage/cache';
-import {
-  clearNamedCaches,
-  ClusterScope,
-  isManaged,
-  OwnerScope,
-  RequestScope,
-  type Scope,
-} from '../storage/scopes';
+import { getterWrapper, methodWrapper, Shortcuts } from '../shortcuts/wrappers';
+import type { Limits } from '../storage/cache';
+import { clearNamedCaches, ClusterScope, isManaged, OwnerScope, type Scope } from '../storage/scopes';
 import { Slots } from '../storage/slots';
-import type { Storage } from '../storage/storage';
+import { asAsync, disguise } from '../support/functions';
 import type { ObservableClass, ResultKind } from '../support/result-kinds';
 import type { Given, Rule } from '../support/rules';
 import { shared } from '../support/shared';
-import { ignore, isAsyncFunction, isFunction, isObject, type Method } from '../support/values';
+import { isAsyncFunction, isFunction, isObject, type Method } from '../support/values';
 import { WeakList } from '../support/weak';
 import { DEDUPE_RULES, MEMOIZE_RULES, type Options, parseOptions } from './options';
 import { labelOf, listUnder, ownMembers } from './registry';
@@ -28,48 +21,46 @@ const DEFAULT_MAX = 10_000;
 /** Held weakly, so that classes and functions made at run time stay collectable. */
 const members = shared('members', new WeakList<Definition>());
 
-export function liveMembers(): Definition[] {
-  return [...members];
-}
+export const liveMembers = (): Definition[] => [...members];
 
 export function clearEveryMember(): void {
   clearNamedCaches();
-  for (const member of liveMembers()) member.clear();
-}
-
-const newArray = (): Cache[] => [];
-const newWeakList = (): WeakList<Cache> => new WeakList();
-
-function scopeFor(
-  { scope, max, lru, maxBytes, sizeOf, dispose, version }: Options,
-  meter: Meter,
-  isPlainFunction: boolean,
-): Scope {
-  const limits = { max: max ?? DEFAULT_MAX, lenient: !max, lru, meter, maxBytes, sizeOf, dispose };
-  if (scope === 'request') return new RequestScope(limits);
-  if (scope === 'cluster') return new ClusterScope(limits, version);
-  // A plain function is the one owner of its cache.
-  if (isPlainFunction) return new OwnerScope(limits, newArray);
-  return new OwnerScope(limits, scope === 'class' ? newWeakList : undefined);
+  for (const member of members) member.clear();
 }
 
 /** One feature. It returns the steps that it wraps, or nothing for a member that does not ask for it. */
 export type Layer = (next: Steps, member: Definition) => Partial<Steps> | undefined | false;
 
 /** The layers of the whole process. Each is there only while a setting asks for it, and only then in a bundle. */
-type Plugin = 'disabled' | 'events' | 'verify' | 'partition' | 'expiry' | 'store';
+export type Plugin = 'disabled' | 'events' | 'verify' | 'partition' | 'expiry' | 'store';
 
-export const plugins = shared('plugins', {
-  layers: {} as Partial<Record<Plugin, Layer>>,
+interface Plugins extends Partial<Record<Plugin, Layer | undefined>> {
   /** The steps for a call that is made inside a transaction or a write. */
-  stepsInBypass: undefined as ((member: Definition) => Steps) | undefined,
-});
+  stepsInBypass?: (member: Definition) => Steps;
+  /** Importing `memokit/request` brings this. */
+  RequestScope?: new (limits: Limits) => Scope;
+}
 
-/** Sets or removes a layer of the whole process, and composes all members anew. */
-export function install(name: Plugin, layer: Layer | undefined): void {
-  if (plugins.layers[name] === layer) return;
-  plugins.layers[name] = layer;
-  for (const member of liveMembers()) member.compose();
+export const plugins = shared<Plugins>('plugins', {});
+
+/** Sets or removes a plugin, and composes all members anew. */
+export function install<Name extends keyof Plugins>(name: Name, plugin: Plugins[Name]): void {
+  if (plugins[name] === plugin) return;
+  plugins[name] = plugin;
+  for (const member of members) member.compose();
+}
+
+const NO_REQUESTS =
+  "scope 'request' caches nothing yet. Use runInRequest from 'memokit/request', or MemokitModule.";
+
+function scopeFor({ options, meter, property }: Definition): Scope | undefined {
+  const { scope, max, eviction, maxBytes, sizeOf, dispose, version } = options;
+  const lru = eviction === 'lru';
+  const limits = { max: max ?? DEFAULT_MAX, lenient: !max, lru, meter, maxBytes, sizeOf, dispose };
+  if (scope === 'request') return plugins.RequestScope && new plugins.RequestScope(limits);
+  if (scope === 'cluster') return new ClusterScope(limits, version);
+  // A plain function is the one owner of its cache.
+  return new OwnerScope(limits, property === undefined ? Array : scope === 'class' ? WeakList : undefined);
 }
 
 /** `layers` go from the outermost to the innermost. */
@@ -89,32 +80,29 @@ export interface Layers {
 /** A decorated method or getter, or a wrapped function, which has no `property`. */
 export interface Site {
   readonly method: Method;
-  /** The author's own function, if `method` only stands in for it. */
-  readonly declared?: Method;
+  /** A batch's stand-in for `method`, which takes one id. */
+  readonly ofOneId?: Method;
   readonly property: string | symbol | undefined;
   readonly isGetter: boolean;
   /** `Class.member`; with standard decorators only `member`, as the class does not exist yet. */
   readonly label: string;
   /** Set for a batch, whose runs get their values from this layer. */
   readonly batching?: Layer;
+  /** Standard decorators never see their class. This finds it from an instance, and has the member recorded there. */
+  readonly locateHome?: (self: object) => void;
 }
 
 /** A member with all that the kernel does not see: its options, its layers, its scope and its class. */
 export class Definition implements Member {
   readonly method: Method;
-  /** The function as its author wrote it. */
-  readonly declared: Method;
   readonly property: string | symbol | undefined;
   readonly isGetter: boolean;
   readonly isPortable: boolean;
-  /** Whether all instances of a class share its caches. */
-  private readonly isPerClass: boolean;
-  readonly batching: Layer | undefined;
   readonly given: Readonly<Given>;
   readonly options: Options;
   readonly meter: Meter;
-  readonly scope: Scope;
   readonly shortcuts = new Shortcuts();
+  scope: Scope | undefined = undefined;
   steps!: Steps;
   slots: Slots | undefined = undefined;
   refusesOutdated = false;
@@ -124,34 +112,25 @@ export class Definition implements Member {
 
   /** The prototype or class that declares the member. */
   home: object | undefined = undefined;
-  /** Finds `home` from an instance, which standard decorators need. */
-  locateHome: (self: object) => void = ignore;
   /** The other members that decorate the same method. */
   stackedWith: readonly Definition[] = [];
 
   constructor(
     readonly memoizes: boolean,
-    { method, declared, property, isGetter, label, batching }: Site,
+    readonly site: Site,
     private readonly layers: Layers,
     given: unknown = {},
     rules: Record<string, Rule> = memoizes ? MEMOIZE_RULES : DEDUPE_RULES,
   ) {
     const options = isFunction(given) ? { key: given } : given;
-    this.declared = declared ?? method;
-    this.property = property;
-    this.isGetter = isGetter;
-    this.batching = batching;
+    const { label, ofOneId: method = site.method } = site;
+    this.property = site.property;
+    this.isGetter = site.isGetter;
     this.options = parseOptions(label, options, rules);
     this.given = Object.freeze({ ...(options as Given) });
-    this.meter = new Meter((this.given.name as string | undefined) ?? label);
-    this.scope = scopeFor(this.options, this.meter, property === undefined);
+    this.meter = new Meter(this.options.name ?? label);
     this.isPortable = this.options.scope === 'cluster';
-    this.isPerClass = this.isPortable || this.options.scope === 'class';
-    this.method = this.isPortable
-      ? async function (this: unknown, ...args: unknown[]): Promise<unknown> {
-          return method.apply(this, args);
-        }
-      : method;
+    this.method = this.isPortable ? asAsync(method) : method;
     if (isAsyncFunction(this.method) && !this.options.raw) this.kind = 'promise';
     this.compose();
     members.push(this);
@@ -159,9 +138,11 @@ export class Definition implements Member {
 
   /** Wraps the kernel's steps in the layers that the options and the settings ask for now. */
   compose(): void {
-    const { scope, layers, options } = this;
-    const storage = (owner: object): Storage | undefined =>
-      this.slots ?? scope.cacheFor(owner, this.subclassOf(owner));
+    const { layers, options, meter } = this;
+    const scope = (this.scope ??= scopeFor(this));
+    const storage: Steps['storage'] = scope
+      ? (owner) => this.slots ?? scope.cacheFor(owner, this.subclassOf(owner))
+      : () => void meter.reportOnce('MEMOKIT_NO_REQUEST_SCOPE', NO_REQUESTS);
     const bare = wrap(kernelSteps(this, storage), this, layers.always);
     this.refusesOutdated = this.memoizes || this.stackedWith.some((other) => other.memoizes);
     this.steps = wrap(bare, this, layers.optional);
@@ -175,10 +156,11 @@ export class Definition implements Member {
 
   /** The function that takes the method's place. */
   wrapper(): Method {
-    const { shortcuts, property } = this;
-    return this.isGetter
-      ? getterWrapper(this, shortcuts)
-      : methodWrapper(this, shortcuts, property === undefined ? this : undefined);
+    const owner = this.property === undefined ? this : undefined;
+    return disguise(
+      (this.isGetter ? getterWrapper : methodWrapper)(this, this.shortcuts, owner),
+      this.site.method,
+    );
   }
 
   stepsHere(): Steps {
@@ -188,10 +170,11 @@ export class Definition implements Member {
   ownerOf(self: unknown): object | undefined {
     if (this.property === undefined || self === undefined || self === null) return this;
     if (!isObject(self)) return undefined;
-    if (!this.home) this.locateHome(self);
+    if (!this.home) this.site.locateHome?.(self);
     // A mixin or `call` can lend the method to a stranger, whose invalidations must find it too.
     if (self !== this.home && !Object.prototype.isPrototypeOf.call(this.home, self)) listUnder(this, self);
-    return this.isPerClass && !isFunction(self) ? Object.getPrototypeOf(self) : self;
+    const isPerClass = this.isPortable || this.options.scope === 'class';
+    return isPerClass && !isFunction(self) ? Object.getPrototypeOf(self) : self;
   }
 
   /** A store cannot tell classes by identity, so a subclass that inherits a cluster member goes by its name. */
@@ -204,7 +187,7 @@ export class Definition implements Member {
   record(home: object): void {
     this.home = home;
     listUnder(this, home);
-    if (this.property !== undefined && !this.given.name) this.meter.name = labelOf(home, this.property);
+    if (this.property !== undefined && !this.options.name) this.meter.name = labelOf(home, this.property);
     const stacked = ownMembers<Definition>(home).filter(({ property }) => property === this.property);
     for (const each of stacked.length > 1 ? stacked : []) {
       each.stackedWith = stacked.filter((other) => other !== each);
@@ -215,7 +198,7 @@ export class Definition implements Member {
   /** Clears the caches of every owner, in this process. */
   clear(): void {
     this.deletedAt = ++clock.now;
-    this.scope.clear();
+    this.scope?.clear();
     this.slots?.clear();
   }
 }

@@ -1,5 +1,5 @@
 // Counts what happens to one member, and tells listeners and `onError` under its name.
-import { isSetUpFault, MemokitError, type MemokitErrorCode } from '../support/errors';
+import { MemokitError, type MemokitErrorCode, type SetUpFault } from '../support/errors';
 import { type CacheEvent, type CountedEvent, type Listener, listeners } from './events';
 import { guarded, sendToOnError } from './reports';
 
@@ -118,7 +118,8 @@ export class Meter {
   reportThrown(what: string, error: unknown): void {
     if (!(error instanceof MemokitError))
       this.report('MEMOKIT_CALLBACK', `${what} threw; see the cause.`, error);
-    else if (isSetUpFault(error)) this.reportOnce(error.code, error.message, undefined, error.message);
+    else if ((error as SetUpFault).isSetUpFault)
+      this.reportOnce(error.code, error.message, undefined, error.message);
     else this.report(error.code, error.message);
   }
 

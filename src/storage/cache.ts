@@ -17,6 +17,10 @@ export interface Limits {
   readonly lenient: boolean;
   readonly lru: boolean;
   readonly meter: Meter;
+  /** Only a managed cache has these. */
+  readonly maxBytes: number;
+  readonly sizeOf?: ((value: unknown) => unknown) | undefined;
+  readonly dispose?: ((value: unknown, reason: Disposal) => unknown) | undefined;
 }
 
 /** Listeners have yet to hear of these. No user code runs while a cache changes, so one count serves all caches. */
@@ -42,7 +46,7 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
 
   openCompanion(): Cache {
     return (this.companion ??= new Cache({
-      max: this.limits.max,
+      ...this.limits,
       lenient: false,
       lru: true,
       meter: new Meter(''),
@@ -124,8 +128,8 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   deleteMatching(pattern: KeyPattern): void {
     this.companion?.deleteMatching(pattern);
     deleteOnStack(this, (key) => pattern.matches(key));
-    for (const run of this.runs?.matching(pattern) ?? []) this.removeRun(run);
-    for (const entry of this.matching(pattern)) this.drop(entry, 'invalidated');
+    for (const run of this.runs ? pattern.itemsIn(this.runs) : []) this.removeRun(run);
+    for (const entry of pattern.itemsIn(this)) this.drop(entry, 'invalidated');
     this.afterChange();
   }
 

@@ -11,12 +11,6 @@ import { estimateSize } from '../values/size';
 import { Cache, type Limits } from './cache';
 import type { Disposal, Lifetime, QueuedEntry } from './entry';
 
-export interface ManagedLimits extends Limits {
-  readonly maxBytes: number;
-  readonly sizeOf: ((value: unknown) => unknown) | undefined;
-  readonly dispose: ((value: unknown, reason: Disposal) => unknown) | undefined;
-}
-
 /** What an entry itself takes, with a short key. */
 const ENTRY_BYTES = 200;
 const SHORT_KEY_BYTES = 128;
@@ -38,8 +32,9 @@ export function replacingWith(value: unknown, action: () => void): void {
 }
 
 /** A cache that is merely forgotten would never dispose of its values, so those that are have to be cleared. */
-export function clearDisposing(isForgotten: (cache: ManagedCache) => boolean): void {
-  for (const cache of disposing.caches) if (isForgotten(cache)) cache.clear();
+export function clearDisposing(limits: Limits, isForgotten?: (cache: ManagedCache) => boolean): void {
+  for (const cache of limits.dispose ? disposing.caches : [])
+    if (cache.limits === limits && (isForgotten?.(cache) ?? true)) cache.clear();
 }
 
 function dropInvalidated(tags: readonly string[]): void {
@@ -58,7 +53,7 @@ export class ManagedCache extends Cache {
 
   /** `group` is for the scope, to find the caches that it forgets together. */
   constructor(
-    override readonly limits: ManagedLimits,
+    limits: Limits,
     readonly group?: object,
   ) {
     super(limits);

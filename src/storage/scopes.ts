@@ -1,44 +1,40 @@
 // Where a member's caches are kept. An owner is the instance or class that a cache belongs to.
 import { MemokitError } from '../support/errors';
 import { shared } from '../support/shared';
-import { InstanceMap } from '../support/weak';
-import { Cache } from './cache';
-import { clearDisposing, ManagedCache, type ManagedLimits } from './managed-cache';
+import { InstanceMap, type WeakList } from '../support/weak';
+import { Cache, type Limits } from './cache';
+import { clearDisposing, ManagedCache } from './managed-cache';
 
 export interface Scope {
   /** The cache that a call uses now, if any. `subclass` names an owner that only inherits the member. */
   cacheFor(owner: object, subclass?: string): Cache | undefined;
   /** The caches that an invalidation has to reach. */
   cachesToInvalidate(owner: object, subclass?: string): Cache[];
-  /** Undefined if they cannot be listed. */
-  allCaches(): Cache[] | undefined;
+  /** All its caches, if they can be listed. */
+  readonly listed?: Iterable<Cache> | undefined;
   /** Forgets every cache. Runs in progress then finish into caches that no call can reach. */
   clear(): void;
 }
 
-export function isManaged({ maxBytes, dispose }: Pick<ManagedLimits, 'maxBytes' | 'dispose'>): boolean {
+export function isManaged({ maxBytes, dispose }: Pick<Limits, 'maxBytes' | 'dispose'>): boolean {
   return maxBytes !== Infinity || dispose !== undefined;
 }
 
-function newCache(limits: ManagedLimits, group?: object): Cache {
+export function newCache(limits: Limits, group?: object): Cache {
   return isManaged(limits) ? new ManagedCache(limits, group) : new Cache(limits);
-}
-
-interface CacheList extends Iterable<Cache> {
-  push(cache: Cache): unknown;
 }
 
 /** One cache for each owner, which dies with it. */
 export class OwnerScope implements Scope {
   readonly caches = new InstanceMap<Cache>();
-  private listed: CacheList | undefined;
+  listed: WeakList<Cache> | Cache[] | undefined;
 
-  /** Listing costs memory for each owner, so only members that have few owners give a `newList`. */
+  /** Listing costs memory for each owner, so only members that have few owners give a kind of `List`. */
   constructor(
-    private readonly limits: ManagedLimits,
-    private readonly newList?: () => CacheList,
+    private readonly limits: Limits,
+    private readonly List?: new () => WeakList<Cache> | Cache[],
   ) {
-    this.listed = newList?.();
+    this.listed = List && new List();
   }
 
   cacheFor(owner: object): Cache {
@@ -54,71 +50,10 @@ export class OwnerScope implements Scope {
     return cache ? [cache] : [];
   }
 
-  allCaches(): Cache[] | undefined {
-    return this.listed && [...this.listed];
-  }
-
   clear(): void {
     this.caches.clear();
-    this.listed = this.newList?.();
-    if (this.limits.dispose) clearDisposing((cache) => cache.limits === this.limits);
-  }
-}
-
-/** An object that lives as long as one request. */
-export interface Request {
-  readonly onEnd: (() => void)[];
-}
-
-/** `memokit/request` sets `current`. */
-export const requests = shared('requests', { current: undefined as (() => Request | undefined) | undefined });
-
-/** One cache for each owner in each request. */
-export class RequestScope implements Scope {
-  private readonly caches = new InstanceMap<WeakMap<Request, Cache>>();
-
-  constructor(private readonly limits: ManagedLimits) {}
-
-  cacheFor(owner: object): Cache | undefined {
-    if (!requests.current) {
-      this.limits.meter.reportOnce(
-        'MEMOKIT_NO_REQUEST_SCOPE',
-        "scope 'request' caches nothing yet. Use runInRequest from 'memokit/request', or MemokitModule.",
-      );
-    }
-    const request = requests.current?.();
-    if (!request) {
-      const why =
-        "it has scope 'request', and they were made outside a request. Wrap that work in runInRequest.";
-      return void this.limits.meter.checkEverCached(why);
-    }
-    const caches = this.caches.get(owner) ?? this.caches.add(owner, new WeakMap());
-    if (!caches.has(request)) {
-      const cache = newCache(this.limits, owner);
-      caches.set(request, cache);
-      if (this.limits.dispose) request.onEnd.push(() => (cache as ManagedCache).clear('expired'));
-    }
-    return caches.get(request);
-  }
-
-  /** The caches of other requests cannot be listed, so this drops them whole, and returns the caller's. */
-  cachesToInvalidate(owner: object): Cache[] {
-    const request = requests.current?.();
-    const own = request && this.caches.get(owner)?.get(request);
-    this.caches.delete(owner);
-    if (own) this.caches.add(owner, new WeakMap([[request, own]]));
-    if (this.limits.dispose)
-      clearDisposing((cache) => cache.limits === this.limits && cache.group === owner && cache !== own);
-    return own ? [own] : [];
-  }
-
-  allCaches(): undefined {
-    return undefined;
-  }
-
-  clear(): void {
-    this.caches.clear();
-    if (this.limits.dispose) clearDisposing((cache) => cache.limits === this.limits);
+    this.listed = this.List && new this.List();
+    clearDisposing(this.limits);
   }
 }
 
@@ -134,11 +69,9 @@ export type NamedCache = Cache & {
 const namedCaches = shared('named caches', new Map<string, Map<string | undefined, NamedCache>>());
 
 export function clearNamedCaches(): void {
-  for (const versions of namedCaches.values()) {
-    for (const cache of versions.values()) {
-      cache.clear();
-      cache.firstUser = undefined;
-    }
+  for (const cache of [...namedCaches.values()].flatMap((versions) => [...versions.values()])) {
+    cache.clear();
+    cache.firstUser = undefined;
   }
 }
 
@@ -147,7 +80,7 @@ export class ClusterScope implements Scope {
   private readonly bySubclass = new Map<string | undefined, NamedCache>();
 
   constructor(
-    private readonly limits: ManagedLimits,
+    private readonly limits: Limits,
     private readonly version: string | undefined,
   ) {}
 
@@ -170,11 +103,11 @@ export class ClusterScope implements Scope {
     return subclass === '' ? [] : [...namedCaches.get(this.cacheFor(owner, subclass).id)!.values()];
   }
 
-  allCaches(): Cache[] {
-    return [...this.bySubclass.values()];
+  get listed(): Iterable<Cache> {
+    return this.bySubclass.values();
   }
 
   clear(): void {
-    for (const cache of this.bySubclass.values()) cache.clear();
+    for (const cache of this.listed) cache.clear();
   }
 }

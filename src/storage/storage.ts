@@ -12,6 +12,8 @@ export interface Pending {
   readonly key: Key;
   /** What it is built from so far. */
   readonly frame: Frame;
+  /** The kernel's record of it, which a shortcut makes only when asked. */
+  asRun(): unknown;
 }
 
 /**

@@ -49,6 +49,14 @@ export function invalidTarget(where: string, problem: string): MemokitError {
   return new MemokitError('MEMOKIT_INVALID_TARGET', `${where}: ${problem}`);
 }
 
+export function badArgument(where: string, expected: string, got: string, fix: string): MemokitError {
+  return invalidOption(where, `expected ${expected}, got ${got}. ${fix}.`);
+}
+
+export function badTarget(where: string, expected: string, got: string, fix: string): MemokitError {
+  return invalidTarget(where, `expected ${expected}, got ${got}. ${fix}.`);
+}
+
 /** Names the type of a value without quoting it, for messages about users' data. */
 export function typeOf(value: unknown): string {
   return value === null ? 'null' : Array.isArray(value) ? 'an array' : typeof value;
@@ -61,10 +69,8 @@ export function show(value: unknown): string {
 }
 
 export function badReturn(option: string, expected: string, got: unknown): MemokitError {
-  return new MemokitError(
-    'MEMOKIT_CALLBACK',
-    `\`${option}\` must return ${expected}, but returned something else (${typeOf(got)}).`,
-  );
+  const message = `\`${option}\` must return ${expected}, but returned something else (${typeOf(got)}).`;
+  return new MemokitError('MEMOKIT_CALLBACK', message);
 }
 
 export function isTimeout(error: unknown): boolean {
@@ -72,10 +78,8 @@ export function isTimeout(error: unknown): boolean {
 }
 
 /** An error that every call of a member would meet until its set-up is changed, and that is so reported once. */
-export function setUpFault(code: MemokitErrorCode, message: string): MemokitError {
+export function setUpFault(code: MemokitErrorCode, message: string): SetUpFault {
   return Object.assign(new MemokitError(code, message), { isSetUpFault: true });
 }
 
-export function isSetUpFault(error: unknown): boolean {
-  return error instanceof MemokitError && 'isSetUpFault' in error;
-}
+export type SetUpFault = MemokitError & { readonly isSetUpFault?: boolean };

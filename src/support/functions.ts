@@ -15,6 +15,13 @@ export function disguise(wrapper: Method, original: Method): Method {
   return Object.setPrototypeOf(wrapper, Object.getPrototypeOf(original));
 }
 
+/** The same function, which now always returns a promise. */
+export function asAsync(method: Method): Method {
+  return async function (this: unknown, ...args: unknown[]): Promise<unknown> {
+    return method.apply(this, args);
+  };
+}
+
 /** A string, a property, a name, or a bracket. */
 const TOKEN = /(["'`])(?:\\.|(?!\1)[^\\])*\1|[.#][\w$]+|[A-Za-z_$][\w$]*|[{}()]/g;
 

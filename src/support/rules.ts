@@ -1,57 +1,49 @@
 // Checks any object of options against a table of rules, words the errors, and suggests what was meant.
-import { invalidOption, show } from './errors';
+import { badArgument, invalidOption, show } from './errors';
 import { isAmbiguous, toMilliseconds } from './units';
-import { isFunction, isObject, isStrings } from './values';
+import { isComposite, isFunction, isStrings, type Method } from './values';
 
 export type Given = Record<string, unknown>;
 
-/** A test of an option's value, and the words for what passes it. */
-export type Rule = [accepts: (value: unknown) => boolean, expected: string];
+/** A test of an option's value, the words for what passes it, and how to read it if not as it is. */
+export type Rule = [accepts: (value: unknown) => boolean, expected: string, read?: (value: never) => unknown];
 
 export const DURATION = "a duration: milliseconds, or text such as '30s' or '5m'";
 export const oneOf = (...choices: unknown[]): Rule => [
   (value) => choices.includes(value),
   `one of ${choices.map(show).join(', ')}`,
 ];
-export const duration: Rule = [(value) => toMilliseconds(value) >= 0, DURATION];
-export const timeLimit: Rule = [(value) => toMilliseconds(value) > 0, `${DURATION}, above 0`];
+export const duration: Rule = [(value) => toMilliseconds(value) >= 0, DURATION, toMilliseconds];
+export const timeLimit: Rule = [(value) => toMilliseconds(value) > 0, `${DURATION}, above 0`, toMilliseconds];
 export const callback: Rule = [isFunction, 'a function'];
-export const text: Rule = [
-  (value) => typeof value === 'string' && value !== '',
-  'a string that is not empty',
-];
+export const text: Rule = [(value) => typeof value === 'string' && !!value, 'a string that is not empty'];
 export const flag: Rule = [(value) => typeof value === 'boolean', 'true or false'];
 export const tagList: Rule = [
   (value) => isFunction(value) || isStrings(value),
   'an array of strings, or a function that returns one',
+  (value: string[] | Method) => (isFunction(value) ? value : [...value]),
 ];
 
-/** Throws for the first option that breaks its rule. An option set to undefined counts as not given. */
-export function checkOptions(
-  where: string,
-  given: unknown,
-  rules: Record<string, Rule>,
-): asserts given is Given {
+/** Returns the options as their rules read them, or throws for the first that breaks one. Undefined counts as not given. */
+export function readOptions(where: string, given: unknown, rules: Record<string, Rule>): Given {
   const known = Object.keys(rules);
-  if (!isObject(given) || isFunction(given) || Array.isArray(given)) {
-    throw invalidOption(
-      where,
-      `expected an options object, got ${show(given)}. Pass { ${known.join(', ')} }, or some of them.`,
-    );
-  }
-  for (const [name, value] of Object.entries(given)) {
-    if (!known.includes(name)) {
-      throw invalidOption(
-        where,
-        `unknown option \`${name}\`. ${hintFor(name, known)}Known: ${known.join(', ')}.`,
-      );
-    }
-    const [accepts, expected] = rules[name];
-    if (value !== undefined && !accepts(value)) {
+  const list = known.join(', ');
+  if (!isComposite(given) || Array.isArray(given))
+    throw badArgument(where, 'an options object', show(given), `Pass { ${list} }, or some of them`);
+  const options: Given = {};
+  for (const name of new Set([...Object.keys(given), ...known])) {
+    if (!known.includes(name))
+      throw invalidOption(where, `unknown option \`${name}\`. ${hintFor(name, known)}Known: ${list}.`);
+    const [accepts, expected, read] = rules[name];
+    const value = (given as Given)[name];
+    if (value === undefined) continue;
+    if (!accepts(value)) {
       const ambiguous = expected.startsWith(DURATION) && isAmbiguous(value) ? ', which is ambiguous' : '';
       throw invalidOption(where, `\`${name}\` got ${show(value)}${ambiguous}. Expected ${expected}.`);
     }
+    options[name] = read ? read(value as never) : value;
   }
+  return options;
 }
 
 /** What other libraries call our options. */
@@ -69,10 +61,8 @@ const SYNONYMS: Record<string, RegExp> = {
 /** Options of other libraries that memokit has in another form. */
 const EQUIVALENTS: [RegExp, string][] = [
   [/^clearOnResolve$/, 'To share a run and keep nothing, use @Dedupe().'],
-  [
-    /^(clearOnReject|cachePromiseRejection|promise|async)$/,
-    'Leave it out: promises are recognised, and failures are never cached.',
-  ],
+  [/^(clearOnReject|cachePromiseRejection)$/, 'Leave it out: failures are never cached.'],
+  [/^(promise|async)$/, 'Leave it out: promises are recognised.'],
   [/^(shouldCache|condition|unless)$/, 'To leave a result out, have a `ttl` function return 0 for it.'],
   [/^(cache|store|storage)$/, "To share a cache among processes, use scope: 'cluster'."],
 ];

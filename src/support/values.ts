@@ -1,6 +1,11 @@
 // Small tests of JavaScript values.
 export type Method = (this: unknown, ...args: unknown[]) => unknown;
 
+/** An object that is no function. */
+export function isComposite(value: unknown): value is object {
+  return typeof value === 'object' && value !== null;
+}
+
 export function isObject(value: unknown): value is object {
   return (typeof value === 'object' && value !== null) || typeof value === 'function';
 }
@@ -21,6 +26,10 @@ export function lineage(object: object | null): object[] {
 /** A property that is not inherited. */
 export function own(object: object, name: PropertyKey): unknown {
   return Object.getOwnPropertyDescriptor(object, name)?.value;
+}
+
+export function isVisible(object: object, name: PropertyKey): boolean {
+  return Object.prototype.propertyIsEnumerable.call(object, name);
 }
 
 export function sourceOf(fn: Method): string {

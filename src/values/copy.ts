@@ -1,8 +1,9 @@
 // Deep copies that keep prototypes: for `clone: true`, and for arguments that must stay as they were.
 import { classNameOf, registrationFor } from '../keys/class-hints';
-import { checkHasFields, isComputed, kindOf, type Registration } from '../keys/classify';
+import { isComputed, kindOf, type Registration } from '../keys/classify';
 import { MemokitError } from '../support/errors';
-import { childrenOf, isComposite, typeNameOf } from './walk';
+import { isComposite } from '../support/values';
+import { childrenOf, typeNameOf } from './walk';
 
 type Copyable = new (source?: unknown) => object;
 
@@ -77,7 +78,7 @@ function copy(root: unknown, onUnknown: (value: object) => void): unknown {
       result = undefined;
       stack.push(recode(value, registration));
     } else if (type ?? (dto || registration)) {
-      if (registration) checkHasFields(value, registration);
+      registration?.checkFields(value);
       stack.push(fill(value, (result = shellOf(value, type)), type));
     } else if (!valueType) onUnknown(value);
     copies.set(value, result);

@@ -1,7 +1,8 @@
 // Compares two results by content.
 import { contentOf } from '../keys/built-ins';
 import { kindOf } from '../keys/classify';
-import { childrenOf, classOf, isComposite, pathText, type Step, typeNameOf } from './walk';
+import { isComposite } from '../support/values';
+import { childrenOf, classOf, pathText, type Step, typeNameOf } from './walk';
 
 interface Pair {
   readonly a: unknown;

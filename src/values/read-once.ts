@@ -1,6 +1,5 @@
 // Results that reading uses up, so that a second caller would get nothing, or half.
-import { isFunction } from '../support/values';
-import { isComposite } from './walk';
+import { isComposite, isFunction } from '../support/values';
 
 /**
  * A `Response` can be copied. A built-in iterator is never meant to be shared, nor is a file, which is NestJS's

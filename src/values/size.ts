@@ -1,5 +1,6 @@
 // Estimates the bytes that a value takes in V8's heap. The figures are for 64-bit Node.
-import { isComposite, typeNameOf } from './walk';
+import { isComposite } from '../support/values';
+import { typeNameOf } from './walk';
 
 const POINTER = 8;
 const HEADER = 24;

@@ -4,8 +4,8 @@ import { keyOf } from '../keys/tokenize';
 import type { Meter } from '../observe/meter';
 import { setUpFault } from '../support/errors';
 import { isPromise } from '../support/result-kinds';
-import { ignore, isAsyncFunction, type Method, sourceOf } from '../support/values';
-import { isComposite, typeNameOf } from './walk';
+import { ignore, isAsyncFunction, isComposite, type Method, sourceOf } from '../support/values';
+import { typeNameOf } from './walk';
 
 /** Returns what a callback gave for a key. Throws if that is a new promise each time, which equals nothing. */
 export function checkPicked(

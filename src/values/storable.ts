@@ -1,10 +1,8 @@
 // Finds what in a value would not come back from a store the same, and says where it is and how to mend that.
 import { classNameOf, registrationFor } from '../keys/class-hints';
-import { checkHasFields, kindOf, portableName, type Registration } from '../keys/classify';
-import { childrenOf, isComposite, pathText, type Step, typeNameOf } from './walk';
-
-/** An instance of a registered class as a store holds it: by its fields, some not enumerable, or else encoded. */
-export type StoredInstance = [name: string, hiddenFields: string[] | 'encoded', content: unknown];
+import { kindOf, type Registration, type StoredInstance } from '../keys/classify';
+import { isComposite } from '../support/values';
+import { childrenOf, pathText, type Step, typeNameOf } from './walk';
 
 /** Listing the properties of a larger typed array would cost more than storing it. */
 const LONGEST_CHECKED_VIEW = 1024;
@@ -15,17 +13,6 @@ function hasExtraProperties(value: object, type: string): boolean {
   // Indices come first, so the last name tells. Fake timers give each date a `constructor`.
   const last = Object.keys(value).at(-1);
   return last !== undefined && last !== 'constructor' && !('length' in value && /^\d+$/.test(last));
-}
-
-function storedForm(value: object, registration: Registration): StoredInstance {
-  const name = portableName(registration);
-  if (registration.encode) return [name, 'encoded', registration.encode(value)];
-  checkHasFields(value, registration);
-  const names = Reflect.ownKeys(value);
-  const isHidden = (field: PropertyKey): boolean => !Object.prototype.propertyIsEnumerable.call(value, field);
-  const fields = names.filter((field) => typeof field === 'string' || !isHidden(field));
-  const content = Object.fromEntries(fields.map((field) => [field, Reflect.get(value, field)]));
-  return [name, fields.filter(isHidden) as string[], content];
 }
 
 /** Throws an error whose message names the path and the fix. Returns the stored form of each registered instance. */
@@ -54,7 +41,7 @@ export function checkStorable(root: unknown): Map<unknown, StoredInstance> {
     const type = typeNameOf(value);
     let children: [Step, unknown][];
     if (registration) {
-      const stored = storedForm(value, registration);
+      const stored = registration.storedForm(value);
       instances.set(value, stored);
       children = registration.encode ? [['encode()', stored[2]]] : Object.entries(stored[2] as object);
     } else {

@@ -32,7 +32,3 @@ export function pathText(steps: readonly Step[]): string {
   const text = steps.map((step) => (typeof step === 'number' ? `[${step}]` : `.${step}`)).join('');
   return text ? `\`${text.replace(/^\./, '')}\`` : 'the result itself';
 }
-
-export function isComposite(value: unknown): value is object {
-  return typeof value === 'object' && value !== null;
-}

@@ -10,7 +10,7 @@ import {
 import * as nest from '@nestjs/common';
 import { APP_INTERCEPTOR, HttpAdapterHost } from '@nestjs/core';
 import type { Configuration } from '../../control/configure';
-import { callback, checkOptions, type Rule } from '../../support/rules';
+import { callback, readOptions, type Rule } from '../../support/rules';
 import { invalidOption } from '../../support/errors';
 import { MemokitLifecycle } from './lifecycle';
 import { httpScope, messageScope } from './scopes';
@@ -32,7 +32,7 @@ export class MemokitModule implements NestModule {
   }
 
   static forRootAsync(options: MemokitAsyncOptions): DynamicModule {
-    checkOptions('MemokitModule.forRootAsync', options as unknown, {
+    readOptions('MemokitModule.forRootAsync', options, {
       imports: list,
       inject: list,
       useFactory: callback,

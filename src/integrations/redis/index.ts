@@ -2,7 +2,7 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import type { Store } from '../../cluster/store';
 import { supplyAsyncHooks } from '../../support/async';
-import { checkOptions, duration, type Rule, timeLimit } from '../../support/rules';
+import { readOptions, duration, type Rule, timeLimit } from '../../support/rules';
 import { type Duration, toMilliseconds } from '../../support/units';
 import { driverFor, type RedisClient } from './clients';
 import { createStore } from './store';
@@ -46,7 +46,7 @@ const RULES: Record<string, Rule> = {
 /** A store on your own client, which it never closes. It opens one more connection, for its subscription. */
 export function redisStore(client: RedisClient, options: RedisStoreOptions = {}): Store {
   const driver = driverFor(client);
-  checkOptions('redisStore', options as unknown, RULES);
+  readOptions('redisStore', options, RULES);
   const {
     prefix = 'memokit',
     timeout = 250,

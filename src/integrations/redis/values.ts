@@ -1,8 +1,8 @@
 // The text of values.
 import { Buffer } from 'node:buffer';
 import { defaultStringifyOperations, parse, stringify } from 'devalue';
-import { classes, PRINTER } from '../../keys/classify';
-import { checkStorable, type StoredInstance } from '../../values/storable';
+import { classes, PRINTER, type StoredInstance } from '../../keys/classify';
+import { checkStorable } from '../../values/storable';
 
 /** Only the bytes that a view sees: a small Buffer lies in a pool, among other data. */
 function bufferText(value: unknown): [string] | false {

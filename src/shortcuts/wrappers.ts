@@ -1,6 +1,12 @@
 // The function that takes a method's place. Where no layer wraps a step, it does that step's work itself.
 // The arguments are passed on spread throughout, so that a hit need not allocate their list.
 import { isBypassing } from '../context/bypass';
+import { isInsideRun } from '../context/context';
+import { invoke, seemsSynchronous } from '../kernel/invoke';
+import { complete, finish, located, lookUp, miss, reportUnlocated } from '../kernel/kernel';
+import { onlyMethodSettles } from '../kernel/promises';
+import { passOnEntry, resultOf } from '../kernel/results';
+import { type Call, type Member, Run, type Steps } from '../kernel/steps';
 import { isToken, type Key, keyFrom, type Token } from '../keys/key';
 import { signalOf, signalsIn } from '../keys/signals';
 import { listeners } from '../observe/events';
@@ -9,11 +15,7 @@ import type { Entry } from '../storage/entry';
 import { slotKey, type Slots } from '../storage/slots';
 import type { Method } from '../support/values';
 import type { InstanceMap } from '../support/weak';
-import { invoke, seemsSynchronous } from './invoke';
-import { complete, finish, located, lookUp, miss, reportUnlocated } from './kernel';
-import { runPlain } from './plain-run';
-import { passOnEntry, resultOf } from './results';
-import { type Call, type Member, Run, type Steps } from './steps';
+import { PlainPromise, runPlain } from './plain-run';
 
 /** What a member's wrapper may do by itself. It follows from which steps are wrapped, and from no option. */
 export class Shortcuts {
@@ -22,8 +24,9 @@ export class Shortcuts {
   slots: Slots | undefined = undefined;
   /** Undefined while primitive arguments are their own key. */
   key: Steps['key'] | undefined = undefined;
-  /** Whether a synchronous miss needs no run. */
+  /** Whether a miss needs no run: a synchronous one, and one that returns a promise. */
   hasPlainRun = false;
+  hasPlainPromise = false;
 
   /** `byInstance` is undefined for a scope in which a receiver does not lead straight to its cache. */
   derive({ steps, slots, memoizes }: Member, bare: Steps, byInstance: InstanceMap<Cache> | undefined): void {
@@ -33,6 +36,7 @@ export class Shortcuts {
     this.slots = hasPlainHit ? slots : undefined;
     this.key = areBare('key') ? undefined : steps.key;
     this.hasPlainRun = memoizes && areBare('miss', 'begin', 'returned', 'learn', 'settle');
+    this.hasPlainPromise = this.hasPlainRun && onlyMethodSettles(steps);
   }
 }
 
@@ -61,7 +65,7 @@ export function methodWrapper(member: Member, shortcuts: Shortcuts, owner: objec
           found = args.length === 1 ? undefined : tokensIn(...args);
           if (found !== undefined) return runPlain(member, cache, found as Token[], this, found as Token[]);
         }
-        found = missIn(member, cache, this, ...args);
+        found = missIn(member, shortcuts, cache, this, ...args);
       } else if (cache.isBareHit(found as Entry)) {
         cache.touch(found as Entry);
         meter.hits++;
@@ -177,11 +181,15 @@ function locatedAt(member: Member, cache: Cache, key: Key, self: unknown, ...arg
 }
 
 /** For arguments that found nothing as they are. If they are primitive, that was their key. */
-function missIn(member: Member, cache: Cache, self: unknown, ...args: unknown[]): unknown {
-  if (args.every(isToken)) return miss(located(member, cache, keyFrom(args), self, args));
-  return args.length === 1
-    ? lookUpIn(member, member.steps.key, cache, self, args[0])
-    : lookUp(member, self, ...args);
+function missIn(member: Member, may: Shortcuts, cache: Cache, self: unknown, ...args: unknown[]): unknown {
+  if (!tokensIn(...args))
+    return args.length === 1
+      ? lookUpIn(member, member.steps.key, cache, self, args[0])
+      : lookUp(member, self, ...args);
+  const key = keyFrom(args as Token[]);
+  if (may.hasPlainPromise && member.kind === 'promise' && !cache.runAt(key) && !isInsideRun() && !isTimed())
+    return new PlainPromise(member, cache, key, self, args).start();
+  return miss(located(member, cache, key, self, args));
 }
 
 function tokensIn(...args: unknown[]): Token[] | undefined {
@@ -190,5 +198,7 @@ function tokensIn(...args: unknown[]): Token[] | undefined {
 }
 
 function mayRunPlain(member: Member, { hasPlainRun }: Shortcuts): boolean {
-  return hasPlainRun && seemsSynchronous(member) && listeners.ofRuns.length === 0;
+  return hasPlainRun && seemsSynchronous(member) && !isTimed();
 }
+
+const isTimed = (): boolean => listeners.ofRuns.length > 0;
