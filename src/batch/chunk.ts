@@ -67,7 +67,7 @@ export interface FirstNeed {
 
 /** One call of the method. It belongs to no caller's run, so it has a frame of its own. */
 export class Chunk {
-  private readonly frame = new Frame(clock.now);
+  private readonly frame = new Frame(clock.now, true);
   private unanswered = 0;
   readonly ids: unknown[] = [];
   private readonly needs: Need[] = [];
@@ -80,7 +80,6 @@ export class Chunk {
     private readonly firstNeedOf: KeyMap<FirstNeed>,
   ) {
     this.frame.follows = first.frame.follows;
-    this.frame.becomeAsynchronous();
   }
 
   /** The runs that wait for it, for the search for cycles. */

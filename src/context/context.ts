@@ -1,8 +1,8 @@
 // Lets a call find the run and the transaction that it is inside, also after an `await`.
 import type { TagSet } from '../dependencies/tag-set';
-import { asyncHooks, type AsyncStorage } from '../support/async';
+import { type AsyncHooks, asyncHooks, type AsyncStorage } from '../support/async';
 import { settings, shared } from '../support/shared';
-import { ignore } from '../support/values';
+import { ignore, type Method } from '../support/values';
 import { Frame } from './frame';
 import { afterOutermost, stack } from './stack';
 
@@ -54,6 +54,8 @@ const state = shared('context', {
   needed: false,
   /** Whether a context can be entered and left in two steps. workerd has `enterWith`, but refuses it. */
   switches: false,
+  /** Set where entering a context copies a Map, as from Node 24. A resource can then leave it without another copy. */
+  Resource: undefined as AsyncHooks['AsyncResource'],
   /** Node 20 marks each resource once for each AsyncLocalStorage, so one serves however often it is let go of. */
   kept: undefined as AsyncStorage<Context> | undefined,
 });
@@ -65,7 +67,7 @@ export function resetStorage(): void {
   } catch {
     // workerd has the method, but refuses it.
   }
-  state.storage = undefined;
+  state.storage = state.Resource = undefined;
 }
 
 /** Called when AsyncLocalStorage has become available. */
@@ -85,6 +87,7 @@ export function asyncStorage(): AsyncStorage<Context> {
   try {
     state.storage.enterWith!(undefined);
     state.switches = true;
+    if (!('kResourceStore' in state.storage)) state.Resource = asyncHooks().AsyncResource;
   } catch {
     state.switches = false;
   }
@@ -98,6 +101,19 @@ export function switchContext(context: Context | undefined): Context | undefined
   const previous = current.getStore();
   current.enterWith!(context);
   return previous;
+}
+
+/** Calls a method inside `context`. */
+export function callWithin(context: Context, method: Method, self: unknown, ...args: unknown[]): unknown {
+  const storage = asyncStorage();
+  const { Resource } = state;
+  if (!Resource) return storage.run(context, Reflect.apply, method, self, args);
+  return new Resource('memokit').runInAsyncScope(enterAndCall, self, context, method, ...args);
+}
+
+function enterAndCall(this: unknown, context: Context, method: Method, ...args: unknown[]): unknown {
+  state.storage!.enterWith!(context);
+  return method.apply(this, args);
 }
 
 /** Keeps the storage for good, and returns whether it follows a call across `await`. */

@@ -33,14 +33,16 @@ export class Frame {
   delegate: Frame | undefined = undefined;
   /** The tags that it has named itself. */
   ownTags: readonly string[] | Set<string> | undefined = undefined;
-  private isAsynchronous = false;
   private merged: TagSet | undefined = undefined;
   private unmerged: Set<TagSet> | undefined = undefined;
   /** The dependencies that are no tags. It is a list while they are merged by kind. */
   private rest: readonly Dependency[] | Set<Dependency> | undefined = undefined;
 
   /** Its data was read from `since` on, by the logical clock, so its own tags are judged from then. */
-  constructor(public since: number) {}
+  constructor(
+    public since: number,
+    private isAsynchronous = false,
+  ) {}
 
   /** Adds tags of the run's own. Undefined stands for tags that could not be read, and outdates the run. */
   addTags(tags: readonly string[] | undefined, isFixedList = false): void {

@@ -5,7 +5,7 @@ import { install, plugins } from '../member/definition';
 import type { Cache, Limits } from '../storage/cache';
 import { clearDisposing, type ManagedCache } from '../storage/managed-cache';
 import { newCache, type Scope } from '../storage/scopes';
-import { supplyAsyncHooks } from '../support/async';
+import { type AsyncHooks, supplyAsyncHooks } from '../support/async';
 import { shared } from '../support/shared';
 import { InstanceMap } from '../support/weak';
 
@@ -75,6 +75,6 @@ class RequestScope implements Scope {
   }
 }
 
-supplyAsyncHooks({ AsyncLocalStorage, AsyncResource });
+supplyAsyncHooks({ AsyncLocalStorage, AsyncResource } as AsyncHooks);
 upgradeStorage();
 install('RequestScope', plugins.RequestScope ?? RequestScope);

@@ -1,7 +1,7 @@
 // Calls the method of a run, so that the cached calls inside it can find the run's frame.
 import { enclosingBypass } from '../context/bypass';
 import {
-  asyncStorage,
+  callWithin,
   type Context,
   currentBypass,
   needStorage,
@@ -112,7 +112,7 @@ class Invocation {
 
 function runningWithin(context: Context, method: Method): Method {
   return function (this: unknown, ...args: unknown[]): unknown {
-    return asyncStorage().run(context, Reflect.apply, method, this, args);
+    return callWithin(context, method, this, ...args);
   };
 }
 

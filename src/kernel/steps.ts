@@ -219,7 +219,7 @@ class Execution implements Activation, Pending {
     this.kind = kind;
     this.isFiled = true;
     this.frame.owner = this;
-    this.storage?.addRun(this);
+    this.storage?.addRun(this, this.frame.tags());
   }
 
   asRun(): this {

@@ -50,7 +50,8 @@ class Attempts {
     const { storage, member } = newest.call;
     const failure = this.pending.get(newest);
     if (failure) newest.steps.settle(newest, failure);
-    else if (!storage!.runAt(newest.key) && member.deletedAt <= newest.since) storage!.addRun(newest);
+    else if (!storage!.runAt(newest.key) && member.deletedAt <= newest.since)
+      storage!.addRun(newest, newest.frame.tags());
   }
 }
 

@@ -1,5 +1,5 @@
 // The shortcuts for a miss with no layer around it. It makes no run, unless it turns out to need one.
-import { asyncStorage, needStorage } from '../context/context';
+import { callWithin, type Context, needStorage } from '../context/context';
 import { Frame } from '../context/frame';
 import { type Activation, doChoresIfOutermost, stack } from '../context/stack';
 import { clock } from '../dependencies/clock';
@@ -12,7 +12,7 @@ import { PROMISED } from '../storage/entry';
 import type { Pending, Storage } from '../storage/storage';
 import { NativePromise, thenInContext } from '../support/async';
 import { resultKind } from '../support/result-kinds';
-import { roughTime } from '../support/time';
+import { EPOCH, roughUptime } from '../support/time';
 import { isObject } from '../support/values';
 import { readOnceKind } from '../values/read-once';
 
@@ -78,74 +78,97 @@ function isOrdinary(result: unknown): boolean {
   return !isObject(result) || (resultKind(result) === 'value' && !readOnceKind(result));
 }
 
-/** All that an asynchronous miss needs, if it is inside no run. Whoever finds it in storage turns it into a run. */
-export class PlainPromise implements Activation, Pending {
+/**
+ * All that an asynchronous miss needs, if it is inside no run. It is its own context, and whoever finds it in
+ * storage turns it into a run. Its first caller is on no list.
+ */
+export class PlainPromise implements Activation, Pending, Context {
   readonly since = clock.now;
-  readonly frame = new Frame(this.since);
   readonly usesContext = true;
-  readonly below = undefined;
-  private readonly startedAt = roughTime();
+  declare readonly below: undefined;
+  declare readonly bypass: undefined;
+  /** By `roughUptime`, once its method has returned. */
+  private startedAt: number | undefined = undefined;
+  private ownFrame: Frame | undefined = undefined;
   private run: Run | undefined = undefined;
 
   constructor(
-    private readonly member: Member,
+    private member: Member,
     public storage: Storage | undefined,
-    readonly key: Key,
-    private readonly self: unknown,
-    private readonly args: unknown[],
+    public key: Key,
+    private self: unknown,
+    private args: Args,
   ) {}
 
+  get frame(): Frame {
+    return (this.ownFrame ??= new Frame(this.since, this.startedAt !== undefined));
+  }
+
   start(): unknown {
-    const { member, frame, self, args } = this;
+    const { member, self, key, args } = this;
+    const { stores } = stack;
     let result: unknown;
     let isThrown = false;
     member.meter.misses++;
     stack.top = this;
     stack.depth = 1;
     try {
-      result = asyncStorage().run({ frame, bypass: undefined }, Reflect.apply, member.method, self, args);
+      result = args
+        ? callWithin(this, member.method, self, ...args)
+        : callWithin(this, member.method, self, key);
     } catch (error) {
       [result, isThrown] = [error, true];
     }
     stack.top = undefined;
     stack.depth = 0;
-    if (isThrown || !this.storage || !(result instanceof NativePromise))
+    if (isThrown || !this.storage || stores !== stack.stores || !(result instanceof NativePromise))
       return finish(conclude(this.newRun(), result, isThrown));
     needStorage();
-    frame.becomeAsynchronous();
-    this.storage.addRun(this);
+    this.startedAt = roughUptime();
+    this.ownFrame?.becomeAsynchronous();
+    this.storage.addRun(this, this.ownFrame?.tags());
     doChoresIfOutermost();
-    return thenInContext(result, this.succeed.bind(this), (error) => failForFirst(this.asRun(), error));
+    return thenInContext(result, this.succeed.bind(this), this.fail.bind(this));
   }
 
-  /** The run takes its slot, if it still has that. Its first caller is on no list. */
   asRun(): Run {
     if (this.run) return this.run;
     if (!this.storage!.removeRun(this)) this.storage = undefined;
     const run = (this.run = this.newRun());
     run.waiting = 1;
-    run.startedAt = this.startedAt;
+    run.startedAt = EPOCH + this.startedAt!;
     run.file('promise');
     return run;
   }
 
   private newRun(): Run {
-    const run = new Run(
-      located(this.member, this.storage, this.key, this.self, this.args),
-      this.since,
-      this.frame,
-    );
+    const { member, storage, key, self, args = [key] } = this;
+    const run = new Run(located(member, storage, key, self, args), this.since, this.frame);
     run.usesContext = true;
+    run.onEnd(() => this.release());
     return run;
   }
 
   private succeed(value: unknown): unknown {
-    const { storage, frame } = this;
-    const isPlain =
-      !this.run && !frame.hasNews() && frame.since === this.since && !this.member.steps.lifetime;
-    if (!isPlain || !isOrdinary(value)) return settleForFirst(this.asRun(), value);
-    frame.close();
-    if (storage!.removeRun(this)) storage!.store(this.key, value, PROMISED, undefined);
+    const { storage, key, ownFrame } = this;
+    if (ownFrame || !isOrdinary(value)) return settleForFirst(this.asRun(), value);
+    // Whoever had stored under its key meanwhile would have found it first.
+    const hadSlot = storage!.removeRun(this);
+    this.release();
+    if (hadSlot) storage!.store(key, value, PROMISED, undefined, true);
     return value;
   }
+
+  private fail(error: unknown): never {
+    failForFirst(this.asRun(), error);
+  }
+
+  /** Timers and sockets can hold a context long after its run. */
+  private release(): void {
+    this.ownFrame = CLOSED;
+    this.member = this.storage = this.key = this.self = this.args = this.run = undefined!;
+  }
 }
+
+const CLOSED = new Frame(0);
+CLOSED.close();

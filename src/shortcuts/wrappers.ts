@@ -7,7 +7,7 @@ import { complete, finish, located, lookUp, miss, reportUnlocated } from '../ker
 import { onlyMethodSettles } from '../kernel/promises';
 import { passOnEntry, resultOf } from '../kernel/results';
 import { type Call, type Member, Run, type Steps } from '../kernel/steps';
-import { isToken, type Key, keyFrom, type Token } from '../keys/key';
+import { isToken, type Key, type Token } from '../keys/key';
 import { signalOf, signalsIn } from '../keys/signals';
 import { listeners } from '../observe/events';
 import type { Cache } from '../storage/cache';
@@ -36,7 +36,7 @@ export class Shortcuts {
     this.slots = hasPlainHit ? slots : undefined;
     this.key = areBare('key') ? undefined : steps.key;
     this.hasPlainRun = memoizes && areBare('miss', 'begin', 'returned', 'learn', 'settle');
-    this.hasPlainPromise = this.hasPlainRun && onlyMethodSettles(steps);
+    this.hasPlainPromise = this.hasPlainRun && areBare('lifetime') && onlyMethodSettles(steps);
   }
 }
 
@@ -65,7 +65,10 @@ export function methodWrapper(member: Member, shortcuts: Shortcuts, owner: objec
           found = args.length === 1 ? undefined : tokensIn(...args);
           if (found !== undefined) return runPlain(member, cache, found as Token[], this, found as Token[]);
         }
-        found = missIn(member, shortcuts, cache, this, ...args);
+        found =
+          args.length === 1 && isToken(args[0])
+            ? missAt(member, shortcuts, cache, args[0], this)
+            : missIn(member, shortcuts, cache, this, ...args);
       } else if (cache.isBareHit(found as Entry)) {
         cache.touch(found as Entry);
         meter.hits++;
@@ -182,14 +185,17 @@ function locatedAt(member: Member, cache: Cache, key: Key, self: unknown, ...arg
 
 /** For arguments that found nothing as they are. If they are primitive, that was their key. */
 function missIn(member: Member, may: Shortcuts, cache: Cache, self: unknown, ...args: unknown[]): unknown {
-  if (!tokensIn(...args))
-    return args.length === 1
-      ? lookUpIn(member, member.steps.key, cache, self, args[0])
-      : lookUp(member, self, ...args);
-  const key = keyFrom(args as Token[]);
+  if (args.length === 1) return lookUpIn(member, member.steps.key, cache, self, args[0]);
+  const tokens = tokensIn(...args);
+  return tokens ? missAt(member, may, cache, tokens, self) : lookUp(member, self, ...args);
+}
+
+/** The key is the list of the arguments, or the only one. */
+function missAt(member: Member, may: Shortcuts, cache: Cache, key: Key, self: unknown): unknown {
+  const args = Array.isArray(key) ? key : undefined;
   if (may.hasPlainPromise && member.kind === 'promise' && !cache.runAt(key) && !isInsideRun() && !isTimed())
     return new PlainPromise(member, cache, key, self, args).start();
-  return miss(located(member, cache, key, self, args));
+  return miss(located(member, cache, key, self, args ?? [key]));
 }
 
 function tokensIn(...args: unknown[]): Token[] | undefined {

@@ -147,12 +147,11 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
     return this.runs?.get(key);
   }
 
-  addRun(run: Pending): void {
+  addRun(run: Pending, tags: TagSet | undefined): void {
     const runs = (this.runs ??= new KeyMap());
     const displaced = runs.get(run.key);
     if (displaced) runs.remove(displaced);
     runs.insert(run);
-    const tags = run.frame.tags();
     if (tags) this.keepChecking(tags);
   }
 
@@ -188,6 +187,7 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   protected evict(max: number): QueuedEntry {
     const entry = this.eviction.victim(max, this.limits.lru);
     this.drop(entry, 'evicted');
+    entry.marks = 0;
     this.limits.meter.evictions++;
     unannouncedEvictions++;
     return entry;

@@ -4,7 +4,7 @@ import type { TagSet } from '../dependencies/tag-set';
 import type { Key } from '../keys/key';
 import type { MissReason } from '../observe/meter';
 import { shared } from '../support/shared';
-import { roughTime } from '../support/time';
+import { EPOCH, roughUptime } from '../support/time';
 
 /** Why a value left a cache. */
 export type Disposal = 'evicted' | 'expired' | 'invalidated' | 'replaced';
@@ -91,8 +91,6 @@ export interface Entry {
   readonly storedAt?: number;
 }
 
-const EPOCH = shared('epoch', Date.now());
-
 /** Each field costs 8 bytes for every entry, so the lifetime and the time of one that has none share a field. */
 export class StoredValue implements Entry {
   private timing!: Lifetime | number;
@@ -114,17 +112,15 @@ export class StoredValue implements Entry {
   }
 
   start(lifetime: Lifetime | undefined): void {
-    const elapsed = lifetime ? 0 : roughTime() - EPOCH;
-    // For the first 24 days this is a small integer, which V8 keeps in the field itself. It would box a date.
-    this.timing = lifetime ?? ((elapsed | 0) === elapsed ? elapsed | 0 : elapsed);
+    this.timing = lifetime ?? roughUptime();
   }
 }
 
 /** An entry with its place in the order of eviction. A full cache reuses the one that it evicts. */
 export class QueuedEntry extends StoredValue {
   key: Key = undefined;
-  /** Hits that eviction has not yet rewarded. */
-  uses = 0;
+  /** For eviction: the hits that it has not yet rewarded, and a fingerprint of the key. */
+  marks = 0;
   /** When it left eviction's window; undefined while it is in there. */
   leftAt: number | undefined = undefined;
   older: QueuedEntry = this;

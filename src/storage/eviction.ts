@@ -1,5 +1,5 @@
 // Decides which entry a full cache gives up.
-import type { Key, Token } from '../keys/key';
+import type { Token } from '../keys/key';
 import type { QueuedEntry } from './entry';
 
 const GOLDEN_RATIO = 0x9e3779b1;
@@ -12,39 +12,23 @@ function mix(hash: number, token: Token): number {
   return hash;
 }
 
-/** Never 0, which marks an empty slot. */
-function fingerprint(key: Key): number {
-  const hash = Array.isArray(key) ? key.reduce(mix, -1) : mix(-1, key);
-  return hash ^ (hash >>> 15) || 1;
+/** An entry's `marks` hold its uses in the low bits, and above them the fingerprint of its key once that is known. */
+const MOST_USES = 7;
+const usesOf = ({ marks }: QueuedEntry): number => marks & MOST_USES;
+
+export function countUse(entry: QueuedEntry): true {
+  if (usesOf(entry) < MOST_USES) entry.marks++;
+  return true;
 }
 
-/**
- * When keys were evicted. It holds 32-bit fingerprints in a table of fixed size, so no key is kept;
- * a collision overwrites, which at worst costs a hit.
- */
-class Ghosts {
-  private readonly table: Int32Array;
-  private readonly mask: number;
-
-  /** The number of slots is rounded to a power of two, which saves a division. */
-  constructor(slots: number) {
-    this.table = new Int32Array(2 * 2 ** Math.round(Math.log2(slots)));
-    this.mask = this.table.length - 2;
+/** Never 0, which marks an empty slot. */
+function fingerprint(entry: QueuedEntry): number {
+  const { key, marks } = entry;
+  if (marks <= MOST_USES) {
+    const hash = Array.isArray(key) ? key.reduce(mix, -1) : mix(-1, key);
+    entry.marks |= ((hash ^ (hash >>> 15)) & 0x7ffffff || 1) << 3;
   }
-
-  add(key: Key, time: number): void {
-    const print = fingerprint(key);
-    this.table[print & this.mask] = print;
-    this.table[(print & this.mask) + 1] = time;
-  }
-
-  take(key: Key): number | undefined {
-    const print = fingerprint(key);
-    const slot = print & this.mask;
-    if (this.table[slot] !== print) return undefined;
-    this.table[slot] = 0;
-    return this.table[slot + 1];
-  }
+  return entry.marks >> 3;
 }
 
 /** A queue is a ring of entries, held by its oldest. */
@@ -68,20 +52,9 @@ function unlink(queue: Queue, entry: QueuedEntry): Queue {
 
 function take(start: Queue, direction: 'older' | 'newer', most: number): QueuedEntry[] {
   const entries: QueuedEntry[] = [];
-  for (
-    let entry = start;
-    entry && entries.length < most;
-    entry = entry[direction] === start ? undefined : entry[direction]
-  )
-    entries.push(entry);
+  for (let entry = start; entry && entries.length < most; entry = entry[direction])
+    if (entries.push(entry) && entry[direction] === start) break;
   return entries;
-}
-
-const MOST_USES = 7;
-
-export function countUse(entry: QueuedEntry): true {
-  if (entry.uses < MOST_USES) entry.uses++;
-  return true;
 }
 
 /** A recursion such as Fibonacci needs its last three results. */
@@ -97,11 +70,30 @@ class Reserve {
   target: number;
   /** Counts entries out of the window, less those that came back early: the distance LRU would have moved. */
   clock = 0;
-  readonly ghosts: Ghosts;
+  /** When keys were evicted, each after its fingerprint, so that no key is kept. A collision at worst costs a hit. */
+  private readonly ghosts: Int32Array;
 
   constructor(readonly max: number) {
-    this.ghosts = new Ghosts(2 * max);
+    // A power of two saves a division.
+    this.ghosts = new Int32Array(2 * 2 ** Math.round(Math.log2(2 * max)));
     this.target = 0.8 * max;
+  }
+
+  bury(entry: QueuedEntry, leftAt: number): void {
+    const print = fingerprint(entry);
+    const slot = print & (this.ghosts.length - 2);
+    this.ghosts[slot] = print;
+    this.ghosts[slot + 1] = leftAt;
+  }
+
+  /** A new entry whose key was evicted lately counts as used. */
+  recognize(entry: QueuedEntry): void {
+    const print = fingerprint(entry);
+    const slot = print & (this.ghosts.length - 2);
+    if (this.ghosts[slot] !== print) return;
+    this.ghosts[slot] = 0;
+    this.returned(this.ghosts[slot + 1], false);
+    countUse(entry);
   }
 
   /** Judges the return of a key that left the window at `leftAt`, against what LRU would have done. */
@@ -128,12 +120,7 @@ export class Eviction {
   private reserve: Reserve | undefined = undefined;
 
   add(entry: QueuedEntry): void {
-    const { reserve } = this;
-    const leftAt = reserve?.ghosts.take(entry.key);
-    if (leftAt !== undefined) {
-      reserve!.returned(leftAt, false);
-      entry.uses = 1;
-    }
+    this.reserve?.recognize(entry);
     this.size++;
     entry.leftAt = undefined;
     this.window = append(this.window, entry);
@@ -161,12 +148,8 @@ export class Eviction {
       const fromWindow = reserve.size <= Math.max(0, Math.min(reserve.target, max - SMALLEST_WINDOW));
       const entry = fromWindow ? this.window! : reserve.queue!;
       const leftAt = entry.leftAt ?? (reserve.clock = (reserve.clock + 1) | 0);
-      if (entry.uses === 0 || max <= SMALLEST_WINDOW) {
-        reserve.ghosts.add(entry.key, leftAt);
-        entry.uses = 0;
-        return entry;
-      }
-      entry.uses--;
+      if (usesOf(entry) === 0 || max <= SMALLEST_WINDOW) return (reserve.bury(entry, leftAt), entry);
+      entry.marks--;
       this.detach(entry);
       entry.leftAt = leftAt;
       reserve.size++;
@@ -179,7 +162,7 @@ export class Eviction {
    * up to half as many that had proved useful before those flooded the cache.
    */
   survivors(max: number, lru: boolean): QueuedEntry[] {
-    const oldest = lru ? [] : take(this.window, 'newer', max >> 1).filter(({ uses }) => uses);
+    const oldest = lru ? [] : take(this.window, 'newer', max >> 1).filter(usesOf);
     const proven = [...take(this.reserve?.queue, 'newer', max >> 1), ...oldest].slice(0, max >> 1);
     // The two ends of the window must not overlap.
     const fromWindow = Math.min(max - proven.length, this.size - (this.reserve?.size ?? 0) - (max >> 1));

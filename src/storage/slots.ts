@@ -1,5 +1,6 @@
 import { deleteOnStack } from '../context/stack';
 import { keepChecking } from '../dependencies/invalidate';
+import type { TagSet } from '../dependencies/tag-set';
 import type { Key } from '../keys/key';
 import { InstanceMap } from '../support/weak';
 import { type Entry, type Lifetime, StoredValue } from './entry';
@@ -81,8 +82,7 @@ export class Slots implements Storage {
     return this.runs.get(ownerIn(key));
   }
 
-  addRun(run: Pending): void {
-    const tags = run.frame.tags();
+  addRun(run: Pending, tags: TagSet | undefined): void {
     this.runs.delete(ownerIn(run.key));
     this.runs.add(ownerIn(run.key), run);
     if (tags) keepChecking(tags);

@@ -1,4 +1,5 @@
 import type { Frame } from '../context/frame';
+import type { TagSet } from '../dependencies/tag-set';
 import type { Key } from '../keys/key';
 import type { MissReason } from '../observe/meter';
 import type { Disposal, Entry, Lifetime } from './entry';
@@ -36,7 +37,7 @@ export interface Storage {
   delete(key: Key): void;
   runAt(key: Key): Pending | undefined;
   /** Files a run in place of any other. */
-  addRun(run: Pending): void;
+  addRun(run: Pending, tags: TagSet | undefined): void;
   /** Returns whether the run was still filed. */
   removeRun(run: Pending): boolean;
 }

@@ -20,7 +20,9 @@ export interface AsyncHooks {
   AsyncLocalStorage?: (new <Store>() => AsyncStorage<Store>) & {
     snapshot?(): <Result>(action: () => Result) => Result;
   };
-  AsyncResource?: new (type: string) => { runInAsyncScope<Result>(action: () => Result): Result };
+  AsyncResource?: new (type: string) => {
+    runInAsyncScope<Result>(action: (...args: never[]) => Result, ...selfAndArgs: unknown[]): Result;
+  };
 }
 
 const found = shared('async hooks', { hooks: undefined as AsyncHooks | undefined });

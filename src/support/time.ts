@@ -1,5 +1,6 @@
 // Timers, and a rough time for the age of an entry or a run. Reading the clock costs more than a hit.
 import { NativePromise } from './async';
+import { shared } from './shared';
 import { isNative } from './values';
 
 export type Timer = ReturnType<typeof setTimeout>;
@@ -21,7 +22,9 @@ const MOST_REUSES = 32;
 const nativeNow = isNative(Date.now) ? Date.now : undefined;
 const nextTick = globalThis.process?.nextTick;
 
-const reading = { time: 0, reusesLeft: 0, isTurnWatched: false };
+export const EPOCH = shared('epoch', Date.now());
+
+const reading = { uptime: 0, reusesLeft: 0, isTurnWatched: false };
 
 function endTurn(): void {
   reading.reusesLeft = 0;
@@ -29,18 +32,21 @@ function endTurn(): void {
 }
 
 function readClock(): number {
-  const now = Date.now();
-  reading.reusesLeft = now === reading.time && Date.now === nativeNow ? MOST_REUSES : 0;
+  const elapsed = Date.now() - EPOCH;
+  reading.reusesLeft = elapsed === reading.uptime && Date.now === nativeNow ? MOST_REUSES : 0;
   if (reading.reusesLeft && !reading.isTurnWatched) {
     reading.isTurnWatched = true;
     void (nextTick ? nextTick(endTurn) : NativePromise.resolve().then(endTurn));
   }
-  return (reading.time = now);
+  // For the first 24 days this is a small integer, which V8 keeps in a field itself. It would box a date.
+  return (reading.uptime = (elapsed | 0) === elapsed ? elapsed | 0 : elapsed);
 }
 
-/** `Date.now()`. While it is asked for faster than it changes, one reading serves the next few in the same turn. */
-export function roughTime(): number {
+/** The time since `EPOCH`. While it is asked for faster than it changes, one reading serves the next few in a turn. */
+export function roughUptime(): number {
   if (reading.reusesLeft === 0 || Date.now !== nativeNow) return readClock();
   reading.reusesLeft--;
-  return reading.time;
+  return reading.uptime;
 }
+
+export const roughTime = (): number => EPOCH + roughUptime();

@@ -1,15 +1,15 @@
 // The entry point `memokit/redis`.
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import type { Store } from '../../cluster/store';
-import { supplyAsyncHooks } from '../../support/async';
-import { readOptions, duration, type Rule, timeLimit } from '../../support/rules';
+import { type AsyncHooks, supplyAsyncHooks } from '../../support/async';
+import { duration, readOptions, type Rule, timeLimit } from '../../support/rules';
 import { type Duration, toMilliseconds } from '../../support/units';
 import { driverFor, type RedisClient } from './clients';
 import { createStore } from './store';
 
 export type { RedisClient };
 
-supplyAsyncHooks({ AsyncLocalStorage, AsyncResource });
+supplyAsyncHooks({ AsyncLocalStorage, AsyncResource } as AsyncHooks);
 
 export interface RedisStoreOptions {
   /** What every key starts with. Default `'memokit'`. */
