@@ -12,8 +12,7 @@ export type {
 } from './decorators/types';
 export { cacheKey } from './keys/classify';
 export { serializeKey } from './keys/serialize';
-export type { CacheEvent } from './observe/events';
-export type { CacheStats } from './observe/meter';
+export type { CacheEvent, CacheStats } from './observe/meter';
 export { cacheOf } from './control/cache-of';
 export { configure, type Configuration } from './control/configure';
 export type { CacheHandle, Inspection } from './control/handle-types';

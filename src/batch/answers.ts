@@ -12,7 +12,8 @@ export class Place implements Recipient {
   ) {}
 
   succeed(value: unknown): void {
-    this.caller.fill(this.index, value);
+    this.caller.values[this.index] = value;
+    this.caller.countDown();
   }
 
   fail(error: unknown): void {
@@ -22,8 +23,8 @@ export class Place implements Recipient {
 
 /** Collects what the kernel gives for each id of one call. It is `Promise.all`, without a promise for each id. */
 export class Answers {
-  private readonly values: unknown[] = [];
-  /** One more than are missing, until `close`. */
+  readonly values: unknown[] = [];
+  /** One more than are missing, until the last id has been asked for. */
   private missing = 1;
   private place: Place | undefined;
   private stopLoading: (() => void) | undefined;
@@ -45,28 +46,17 @@ export class Answers {
   take(result: unknown): void {
     const place = this.place!;
     if (result === place) this.stopLoading ??= this.wave.startLoading();
-    else if (result instanceof NativePromise)
-      result.then(
-        (value) => place.succeed(value),
-        (error: unknown) => place.fail(error),
-      );
+    else if (result instanceof NativePromise) result.then(place.succeed.bind(place), place.fail.bind(place));
     else place.succeed(result);
   }
 
-  close(): void {
-    this.fill(-1, undefined);
-  }
-
-  fill(index: number, value: unknown): void {
-    if (index >= 0) this.values[index] = value;
+  /** To be called once for each answer, and once after the last id. */
+  countDown(): void {
     if (--this.missing > 0) return;
     this.finishLoading();
     // No run is left to hear the signals while the call waits for the others of its turn.
     const stopListening = this.signals && onAbort(this.signals, this.reject);
-    this.wave.hold(() => {
-      stopListening?.();
-      this.resolve(this.values);
-    });
+    this.wave.hold(() => (stopListening?.(), this.resolve(this.values)));
   }
 
   fail(error: unknown): void {

@@ -1,13 +1,15 @@
-import { currentFrame } from '../context/context';
+import { currentBypass, currentFrame } from '../context/context';
 import { waitsFor } from '../context/cycles';
 import { stack } from '../context/stack';
 import { locate, start } from '../kernel/kernel';
 import { Call, type Loader, type Recipient, type Run } from '../kernel/steps';
-import type { Key } from '../keys/key';
+import { identityOf, type Key, tokensOf } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
 import { serializeKey } from '../keys/serialize';
 import { signalsIn } from '../keys/signals';
+import { keyOf } from '../keys/tokenize';
 import { reportNeverHits } from '../layers/never-hits';
+import { currentPartition } from '../layers/partition';
 import type { Layer } from '../member/definition';
 import { secondTierOf } from '../member/second-tier';
 import { CALLS_BEFORE_REPORT, type Meter } from '../observe/meter';
@@ -19,8 +21,6 @@ import { isObject } from '../support/values';
 import { Answers } from './answers';
 import { type BatchDefinition, keyOfId } from './chunk';
 import { Gathering } from './gathering';
-import { groupOf } from './groups';
-import { batchError } from './results';
 import { afterTurn, Wave } from './wave';
 
 const LOADS_ITSELF =
@@ -59,14 +59,28 @@ export function batchLayer(gatherer: Loader): Layer {
 }
 
 /**
+ * Calls may be merged if they have the same cache, further arguments, partition and transaction. A batch runs in
+ * its first caller's context, so that holds for a member with `partition: false` too. A call that has no cache
+ * to share, or whose key cannot be made, is a group of its own.
+ */
+function groupOf(call: Pick<Call, 'member' | 'self' | 'storage' | 'args'>): Key {
+  const bypass = currentBypass();
+  const place = call.storage ?? (bypass && call.member.ownerOf(call.self)) ?? {};
+  try {
+    const rest = tokensOf(keyOf(call.args.slice(1), false));
+    return [identityOf(place), bypass && identityOf(bypass), currentPartition(false), ...rest];
+  } catch {
+    return identityOf({});
+  }
+}
+
+/**
  * Sits on both ends of the kernel. `call` splits a list into one ordinary call for each id, so expiry, tags
  * and leases know nothing of batches. `need` gathers the ids that found no value.
  */
 export class Batcher {
   private readonly gatherings = new KeyMap<Gathering>();
   private readonly waves = new KeyMap<Wave>();
-  /** Numbers the groups of calls that may merge with no other. */
-  private loners = 0;
   /** The group of the call that is being split, which all its ids share. */
   private current: { readonly key: Key; gathering: Gathering | undefined } | undefined;
 
@@ -77,11 +91,11 @@ export class Batcher {
     const [list, ...rest] = args;
     if (!Array.isArray(list)) {
       const problem = `expected an array of ids as the first argument, got ${typeOf(list)}. For one id, pass [id].`;
-      return NativePromise.reject(batchError(member.meter.name, problem));
+      return NativePromise.reject(member.meter.error('MEMOKIT_BATCH', problem));
     }
     const ids = by ? this.distinct(self, list, rest) : list;
     const storage = this.storageOf(self);
-    const wave = this.waveFor(groupOf({ member, self, storage, args }) ?? ++this.loners);
+    const wave = this.waveFor(groupOf({ member, self, storage, args }));
     return new NativePromise((resolve, reject) => {
       const signals = signalsIn(rest);
       const answers = new Answers(wave, signals, (values) => resolve(by ? values.flat() : values), reject);
@@ -94,15 +108,14 @@ export class Batcher {
         answers.take(steps.answer(call));
       }
       this.current = outer;
-      answers.close();
+      answers.countDown();
     });
   }
 
   /** Behind a store an id comes later than its call, and has to find its group for itself. */
   need(run: Run, recipient: Recipient): void {
     const { current } = this;
-    const gathering =
-      current?.gathering ?? this.gatheringFor(current?.key ?? groupOf(run.call) ?? ++this.loners, run);
+    const gathering = current?.gathering ?? this.gatheringFor(current?.key ?? groupOf(run.call), run);
     if (current) current.gathering = gathering;
     gathering.add(run, recipient);
   }
@@ -113,19 +126,14 @@ export class Batcher {
     const gathering = new Gathering(key, this.definition, run);
     this.gatherings.insert(gathering);
     const inFirstCallersContext = captureContext();
-    this.whenGathered(() => this.afterStore(() => inFirstCallersContext(() => this.dispatch(gathering))));
-    return gathering;
-  }
-
-  private dispatch(gathering: Gathering): void {
-    this.gatherings.remove(gathering);
-    gathering.dispatch();
-  }
-
-  private whenGathered(action: () => void): void {
+    const dispatch = (): void => (
+      this.gatherings.remove(gathering),
+      inFirstCallersContext(() => gathering.dispatch())
+    );
     const { wait } = this.definition;
-    if (wait) setTimeout(action, Math.min(wait, LONGEST_DELAY_MS));
-    else afterTurn(action);
+    if (wait) setTimeout(() => this.afterStore(dispatch), Math.min(wait, LONGEST_DELAY_MS));
+    else afterTurn(() => this.afterStore(dispatch));
+    return gathering;
   }
 
   /** Shards answer one after another, and the ids that each of them lacks belong in one batch. */
@@ -140,10 +148,7 @@ export class Batcher {
     if (known) return known;
     const wave = new Wave(key);
     this.waves.insert(wave);
-    afterTurn(() => {
-      this.waves.remove(wave);
-      wave.close();
-    });
+    afterTurn(() => (this.waves.remove(wave), wave.close()));
     return wave;
   }
 

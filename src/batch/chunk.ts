@@ -15,7 +15,7 @@ import { NativePromise, thenInContext } from '../support/async';
 import type { SetUpFault } from '../support/errors';
 import type { Method } from '../support/values';
 import type { Place } from './answers';
-import { byPosition, byRow, isError, type Results } from './results';
+import { byPosition, byRow, isError, type Locate, type Results } from './results';
 
 export interface BatchDefinition {
   readonly member: Definition;
@@ -32,6 +32,7 @@ export interface Need {
   /** The id, and then the further arguments. */
   args: unknown[];
   readonly recipient: Recipient;
+  readonly fittingArguments: (() => unknown[] | undefined) | undefined;
   /** The id's place in the list that the method gets. */
   index: number;
 }
@@ -94,19 +95,16 @@ export class Chunk {
   }
 
   load(): void {
-    const joint = this.ids.length > 1 &&
-      this.definition.member.options.retryAfter && { ids: this.ids.length };
+    const ids = this.ids.length;
+    const joint = ids > 1 && this.definition.member.options.retryAfter && { ids };
     for (const { run } of this.needs) {
       run.frame.delegate = this.frame;
       if (joint) jointFailures.set(run, joint);
     }
     this.frame.owner = this;
     this.unanswered = this.needs.length;
-    void thenInContext(
-      this.callMethod(),
-      (results) => this.dealOut(results),
-      (error) => this.needs.forEach((need) => this.answer(need, error, true)),
-    );
+    const failAll = (error: unknown): void => this.needs.forEach((need) => this.answer(need, error, true));
+    void thenInContext(this.callMethod(), (results) => this.dealOut(results), failAll);
   }
 
   private callMethod(): Promise<Results> {
@@ -120,13 +118,14 @@ export class Chunk {
     const rest = signalsIn(this.rest) ? replaceSignals(this.rest, signalFor(signalsOfRuns)) : this.rest;
     const { ids } = this;
     const ask = async (list: unknown[]): Promise<unknown> => method.call(self, list, ...rest);
-    const indexOf = (id: unknown): number | undefined => {
+    const locate: Locate = (row) => {
+      const id = by!(row);
       const first = this.firstNeedOf.get(keyOfId(member, self, id, this.rest));
-      return first?.chunk === this ? first.index : undefined;
+      return [id, first?.chunk === this ? first.index : undefined];
     };
     needStorage();
     return within({ frame, bypass: currentBypass() }, () =>
-      by ? byRow(member.meter, ask, ids, by, indexOf) : byPosition(member.meter, ask, ids),
+      by ? byRow(member.meter, ask, ids, locate) : byPosition(member.meter, ask, ids),
     );
   }
 
@@ -135,23 +134,18 @@ export class Chunk {
     const { meter, options } = this.definition.member;
     // If no caller is rejected, nothing else would tell why the member keeps nothing.
     if (stray && !places.includes(stray))
-      meter.reportOnce(stray.code, stray.message.slice(`${meter.name}: `.length), stray.cause, 'stray row');
+      meter.reportOnce(stray.code, stray.message.slice(`${meter.name}: `.length), 'stray row', stray.cause);
     for (const need of this.needs) {
       const place = places[need.index];
       // A stray row may be any id's fault, and nothing that it could be missing from is kept.
       if (stray && place !== stray) need.run.frame.addTags(undefined);
       if (!stray && options.retryAfter) jointFailures.delete(need.run);
-      if (place instanceof NativePromise) {
-        void thenInContext(
-          place,
-          (value) => this.answer(need, value, isError(value)),
-          (error) => this.answer(need, error, true),
-        );
-      } else this.answer(need, place, isError(place));
+      if (!(place instanceof NativePromise)) this.answer(need, place);
+      else void thenInContext(place, this.answer.bind(this, need), (error) => this.answer(need, error, true));
     }
   }
 
-  private answer({ run, recipient }: Need, outcome: unknown, isFailure: boolean): void {
+  private answer({ run, recipient }: Need, outcome: unknown, isFailure = isError(outcome)): void {
     const { frame, first } = this;
     // Which id an inner call was made for cannot be known, so each takes on all.
     run.frame.takeOver(frame);

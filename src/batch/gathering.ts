@@ -7,13 +7,9 @@ import { preserveArguments } from '../member/arguments';
 import { isObject } from '../support/values';
 import { type BatchDefinition, Chunk, type FirstNeed, keyOfId, type Need } from './chunk';
 
-interface Gathered extends Need {
-  readonly fittingArguments: (() => unknown[] | undefined) | undefined;
-}
-
 /** The ids that are gathered for one call of the method, or for several if they pass `maxBatch`. */
 export class Gathering {
-  private readonly needs: Gathered[] = [];
+  private readonly needs: Need[] = [];
 
   /** It is dispatched in the context of the call that started `first`. */
   constructor(
@@ -46,9 +42,9 @@ export class Gathering {
         continue;
       }
       const earlier = needsKeys ? firstNeedOf.get(key) : undefined;
-      if (!earlier && !(chunks.length && chunks[chunks.length - 1].ids.length < maxBatch))
+      if (!earlier && (chunks.at(-1)?.ids.length ?? maxBatch) >= maxBatch)
         chunks.push(new Chunk(this.definition, this.first, rest, firstNeedOf));
-      const chunk = earlier?.chunk ?? chunks[chunks.length - 1];
+      const chunk = earlier?.chunk ?? chunks.at(-1)!;
       chunk.add(need, earlier?.index);
       if (needsKeys && !earlier) firstNeedOf.insert({ key, chunk, index: need.index });
     }
@@ -66,7 +62,7 @@ function mayStart({ run, recipient }: Need): boolean {
  * One bad id can fail a whole batch, so `retryAfter` holds that failure against none of its ids alone.
  * Only when they all come together again do they get the same error at once.
  */
-function withoutRepeatedFailures(needs: Gathered[]): Gathered[] {
+function withoutRepeatedFailures(needs: Need[]): Need[] {
   const failures = needs.map(({ run }) => lastFailure(run.call));
   const joints = failures.map((entry) => (entry?.result as Failure | undefined)?.joint);
   const counts = new Map<JointFailure | undefined, number>();
@@ -80,14 +76,14 @@ function withoutRepeatedFailures(needs: Gathered[]): Gathered[] {
 }
 
 /** Undoes what callers have done to their arguments since they called, and returns the further arguments of all. */
-function settleArguments(needs: Gathered[]): unknown[] {
-  let model: Gathered | undefined;
+function settleArguments(needs: Need[]): unknown[] {
+  let model: Need | undefined;
   for (const need of needs) {
     const args = need.fittingArguments ? need.fittingArguments() : need.args;
-    if (args) {
-      need.args = args;
-      model ??= need;
-    } else need.run.frame.addTags(undefined); // Its result would belong under another key, so it is not kept.
+    // Its result would belong under another key, so it is not kept.
+    if (!args) need.run.frame.addTags(undefined);
+    else model ??= need;
+    need.args = args ?? need.args;
   }
   return (model ?? needs[0])?.args.slice(1) ?? [];
 }

@@ -2,29 +2,19 @@
 import { firstDifference } from '../keys/key';
 import type { Meter } from '../observe/meter';
 import { NativePromise, thenInContext } from '../support/async';
-import { MemokitError, typeOf } from '../support/errors';
+import { type MemokitError, typeOf } from '../support/errors';
 import { resultKind } from '../support/result-kinds';
-import { ignore, type Method } from '../support/values';
-
-export function batchError(name: string, problem: string, cause?: unknown): MemokitError {
-  return new MemokitError('MEMOKIT_BATCH', `${name}: ${problem}`, cause);
-}
+import { ignore, isComposite } from '../support/values';
 
 /** Also for an error of another realm, such as Node's own inside jest. */
 export function isError(value: unknown): boolean {
-  return (
-    value instanceof Error ||
-    (typeof value === 'object' && Object.prototype.toString.call(value) === '[object Error]')
-  );
+  return isComposite(value) && (value instanceof Error || {}.toString.call(value) === '[object Error]');
 }
 
 /** Each thenable in the list becomes a native promise. A list may yet be refused, so no rejection counts as unhandled. */
-function listIn(name: string, result: unknown): unknown[] {
-  if (!Array.isArray(result))
-    throw batchError(
-      name,
-      `the method must return an array, but returned something else (${typeOf(result)}).`,
-    );
+function listIn(meter: Meter, result: unknown): unknown[] {
+  const problem = 'the method must return an array, but returned something else';
+  if (!Array.isArray(result)) throw meter.error('MEMOKIT_BATCH', `${problem} (${typeOf(result)}).`);
   return [...result].map((item) => {
     if (resultKind(item) !== 'promise') return item;
     const promise = NativePromise.resolve(item);
@@ -51,19 +41,16 @@ function wasReordered(list: unknown[], ids: unknown[]): boolean {
 }
 
 const REPEATS_BEFORE_REPORT = 100;
-
+const REORDERS =
+  'the method reorders its list of ids, so it has to be called again to tell which result is whose. ' +
+  'Sort a copy and return results in the order of the list, or add `by: (row) => row.id`.';
 const repeatsOf = new WeakMap<Meter, number>();
 
 /** The answers are right, so this is worth a report only once its cost has added up. */
 function countRepeats(meter: Meter, calls: number): void {
   const repeats = (repeatsOf.get(meter) ?? 0) + calls;
   repeatsOf.set(meter, repeats);
-  if (repeats < REPEATS_BEFORE_REPORT) return;
-  meter.reportOnce(
-    'MEMOKIT_BATCH',
-    'the method reorders its list of ids, so it has to be called again to tell which result is whose. ' +
-      'Sort a copy and return results in the order of the list, or add `by: (row) => row.id`.',
-  );
+  if (repeats >= REPEATS_BEFORE_REPORT) meter.reportOnce('MEMOKIT_BATCH', REORDERS);
 }
 
 /**
@@ -73,26 +60,21 @@ function countRepeats(meter: Meter, calls: number): void {
 function placesFor(meter: Meter, ask: Ask, ids: unknown[], isRepeat: boolean): Promise<unknown[]> {
   const list = [...ids];
   return thenInContext(ask(list), (result) => {
-    const places = listIn(meter.name, result);
+    const places = listIn(meter, result);
     if (places.length !== ids.length) {
-      throw batchError(
-        meter.name,
-        `the method was asked for ${ids.length} ids and returned ${places.length} results. Return one for each id, in order, ` +
-          'or say which id a row has with `by: (row) => row.id`.',
-      );
+      const problem = `the method was asked for ${ids.length} ids and returned ${places.length} results`;
+      const fix = 'Return one for each id, in order, or say which id a row has with `by: (row) => row.id`';
+      throw meter.error('MEMOKIT_BATCH', `${problem}. ${fix}.`);
     }
     if (!wasReordered(list, ids)) return places;
     const positions = new Map(list.map((id, position) => [id, position]));
     const goesOneByOne = isRepeat || positions.size < ids.length;
     countRepeats(meter, goesOneByOne ? ids.length : 1);
-    if (goesOneByOne) {
-      const alone = (id: unknown): unknown =>
-        thenInContext(placesFor(meter, ask, [id], true), ([place]) => place);
-      return listIn(meter.name, ids.map(alone));
-    }
-    return thenInContext(placesFor(meter, ask, list, true), (sorted) =>
-      ids.map((id) => sorted[positions.get(id)!]),
-    );
+    const alone = (id: unknown): unknown =>
+      thenInContext(placesFor(meter, ask, [id], true), ([place]) => place);
+    if (goesOneByOne) return listIn(meter, ids.map(alone));
+    const inOldOrder = (sorted: unknown[]): unknown[] => ids.map((id) => sorted[positions.get(id)!]);
+    return thenInContext(placesFor(meter, ask, list, true), inOldOrder);
   });
 }
 
@@ -100,46 +82,35 @@ export function byPosition(meter: Meter, ask: Ask, ids: unknown[]): Promise<Resu
   return thenInContext(placesFor(meter, ask, ids, false), (places) => ({ places }));
 }
 
-/** `indexOf` finds the id that `by` gave among those that were asked for. */
-export function byRow(
-  { name }: Meter,
-  ask: Ask,
-  ids: unknown[],
-  by: Method,
-  indexOf: (id: unknown) => number | undefined,
-): Promise<Results> {
+/** Gives the id of a row, and its place among those that were asked for. */
+export type Locate = (row: unknown) => [id: unknown, index: number | undefined];
+
+const BY_THREW = '`by` threw for a row; see the cause. It must give the id of every row.';
+
+const strayRow = (id: unknown, asked: unknown): string =>
+  `the method returned a row whose id was not asked for. \`by\` gave ${typeOf(id)}, and the ids are ${typeOf(asked)}. ` +
+  'If an id can be written in two ways, give both one `key`, as in `key: (id) => String(id).toLowerCase()`. ' +
+  'Otherwise leave such rows out.';
+
+export function byRow(meter: Meter, ask: Ask, ids: unknown[], locate: Locate): Promise<Results> {
   const dealOut = (rows: unknown[]): Results => {
     const rowsOfIds = ids.map((): unknown[] => []);
     let stray: MemokitError | undefined;
     for (const row of rows) {
       try {
-        const id = by(row);
-        const index = indexOf(id);
+        const [id, index] = locate(row);
         if (index !== undefined) rowsOfIds[index].push(row);
-        else stray ??= batchError(name, strayRow(id, ids[0]));
+        else stray ??= meter.error('MEMOKIT_BATCH', strayRow(id, ids[0]));
       } catch (error) {
-        stray ??= batchError(
-          name,
-          '`by` threw for a row; see the cause. It must give the id of every row.',
-          error,
-        );
+        stray ??= meter.error('MEMOKIT_BATCH', BY_THREW, error);
       }
     }
     // A stray row may be that of an id which seems to have none.
     return { places: rowsOfIds.map((own) => (stray && own.length === 0 ? stray : own)), stray };
   };
   return thenInContext(ask([...ids]), (result) => {
-    const rows = listIn(name, result);
-    return rows.some((row) => row instanceof NativePromise)
-      ? thenInContext(NativePromise.all(rows), dealOut)
-      : dealOut(rows);
+    const rows = listIn(meter, result);
+    const hasPromises = rows.some((row) => row instanceof NativePromise);
+    return hasPromises ? thenInContext(NativePromise.all(rows), dealOut) : dealOut(rows);
   });
-}
-
-function strayRow(id: unknown, asked: unknown): string {
-  return (
-    `the method returned a row whose id was not asked for. \`by\` gave ${typeOf(id)}, and the ids are ${typeOf(asked)}. ` +
-    'If an id can be written in two ways, give both one `key`, as in `key: (id) => String(id).toLowerCase()`. ' +
-    'Otherwise leave such rows out.'
-  );
 }

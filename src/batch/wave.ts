@@ -26,15 +26,9 @@ function afterMessage(action: () => void): void {
 
 function afterMicrotasks(action: () => void): void {
   const real = [...new Set([schedulerAtLoad, currentScheduler()])].filter((each) => !isFake(each));
-  let isDone = false;
+  let asked = 0;
   // A fake may bear no mark, so both are asked, and the first one wins.
-  for (const schedule of real.length ? real : [afterMessage]) {
-    schedule(() => {
-      if (isDone) return;
-      isDone = true;
-      action();
-    });
-  }
+  for (const schedule of real.length ? real : [afterMessage]) schedule(() => asked++ === 0 && action());
 }
 
 /** From inside a microtask, `nextTick` waits for all further microtasks. DataLoader schedules the same way. */
@@ -60,10 +54,7 @@ export class Wave {
   /** Returns the way to say that the call has its answer, or has failed. */
   startLoading(): () => void {
     this.loading++;
-    return () => {
-      this.loading--;
-      this.releaseIfDone();
-    };
+    return () => (this.loading--, this.releaseIfDone());
   }
 
   hold(goOn: () => void): void {

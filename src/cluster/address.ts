@@ -1,11 +1,14 @@
 // How a store knows an entry. Beside the user's tags each entry carries some of memokit's own, so that
 // deleting a key and clearing a cache cross processes as tags too, and are fenced the same way.
 import { EVERYTHING } from '../dependencies/clock';
+import { TagSet } from '../dependencies/tag-set';
 import type { Key } from '../keys/key';
 import { withoutOrder } from '../keys/order';
 import { trimmed, withoutPartition } from '../keys/pattern';
 import { keyText } from '../keys/serialize';
+import type { TaggedDependency } from '../storage/entry';
 import type { NamedCache } from '../storage/scopes';
+import type { Link } from './link';
 import type { Store } from './store';
 
 export interface Address {
@@ -33,9 +36,7 @@ function idOf(store: Store, cache: NamedCache, key: Key, version?: string): stri
 }
 
 function tagsOfKeys(store: Store, cache: NamedCache, keys: Key[]): string[] {
-  return keys
-    .filter((key, i) => keys.findIndex((other) => Object.is(other, key)) === i)
-    .map((key) => keyTag(idOf(store, cache, key)));
+  return [...new Set(keys)].map((key) => keyTag(idOf(store, cache, key)));
 }
 
 export function tagsToDelete(store: Store, cache: NamedCache, key: Key): string[] {
@@ -44,16 +45,34 @@ export function tagsToDelete(store: Store, cache: NamedCache, key: Key): string[
 
 export function addressIn(store: Store, cache: NamedCache, key: Key): Address {
   const id = idOf(store, cache, key, cache.version);
+  // A key's tag leaves out the version, so that a deletion reaches all versions.
+  const unversioned = cache.version === undefined ? id : idOf(store, cache, key);
   const short = trimmed(key);
   const wider = [short, withoutPartition(short), withoutOrder(key)].filter((other) => !Object.is(other, key));
   return {
     id,
-    // A key's tag leaves out the version, so that a deletion reaches all versions.
-    ownTags: [
-      keyTag(cache.version === undefined ? id : idOf(store, cache, key)),
-      cacheTag(cache),
-      EVERYTHING,
-    ],
-    impliedTags: wider.length ? tagsOfKeys(store, cache, wider) : [],
+    ownTags: [keyTag(unversioned), cacheTag(cache), EVERYTHING],
+    impliedTags: tagsOfKeys(store, cache, wider),
   };
+}
+
+/** What a cluster entry in memory needs beside its tags: that it was not deleted, and that the store is still heard. */
+export class Fence implements TaggedDependency {
+  readonly tags: TagSet;
+
+  constructor(
+    readonly link: Link,
+    { id, ownTags, impliedTags }: Address,
+    since: number,
+  ) {
+    this.tags = new TagSet([...ownTags, ...impliedTags, copyTag(id)], since);
+  }
+
+  isCurrent(): boolean {
+    return this.tags.isCurrent();
+  }
+
+  holds(): boolean {
+    return this.link.trustsMemory();
+  }
 }

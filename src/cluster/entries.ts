@@ -1,17 +1,29 @@
 // Turns results into a store's entries, and back.
-import type { Frame } from '../context/frame';
-import type { Call, Outcome } from '../kernel/steps';
+import type { Outcome, Run } from '../kernel/steps';
 import { earliestAmong } from '../layers/follow';
 import { reportUnstorable } from '../layers/named';
 import { tagsOfResult } from '../layers/tags';
 import type { Definition } from '../member/definition';
 import { type Options, staleFor } from '../member/options';
 import { Lifetime } from '../storage/entry';
-import { isOwnTag } from './address';
+import { type Address, isOwnTag } from './address';
+import type { Lease } from './lease';
+import type { Link } from './link';
 import type { ReadResult, Store, StoredEntry } from './store';
 
 /** Every entry expires, also when a `ttl` function says Infinity. */
 const LONGEST_LIFE_MS = 365 * 864e5;
+
+type Found = NonNullable<ReadResult['entry']>;
+
+/** One run's dealings with the store. `knownTags` are those that it had before it began. */
+export interface Trip {
+  readonly run: Run;
+  readonly link: Link;
+  readonly address: Address;
+  readonly knownTags: readonly string[];
+  readonly lease: Lease | undefined;
+}
 
 /** An entry from the store, decoded. */
 export interface Copy {
@@ -55,17 +67,17 @@ function codecLoses(codec: NonNullable<Options['codec']>, value: unknown): boole
   }
 }
 
-/** Undefined, and reported, if the value cannot be stored. `tags` are to be stored with the entry's others. */
-export function pack(
-  store: Store,
-  member: Definition,
-  value: unknown,
-  ttl: number,
-  frame: Frame,
-): (StoredEntry & { tags: string[] }) | undefined {
-  const { options } = member;
+/** An entry whose `tags` are to be stored with its others. */
+type Packed = StoredEntry & { tags: string[] };
+
+/** The member of a run that goes through a store. */
+export const memberOf = (run: Run): Definition => run.call.member as Definition;
+
+/** Undefined, and reported, if the value cannot be stored. */
+export function pack(store: Store, run: Run, value: unknown, ttl: number): Packed | undefined {
+  const { options } = memberOf(run);
   const skipsCodec = options.codec && codecLoses(options.codec, value);
-  const usedFor = Math.floor(earliestAmong(frame.others()) - Date.now());
+  const usedFor = Math.floor(earliestAmong(run.frame.others()) - Date.now());
   try {
     return {
       value: store.serialize(options.codec && !skipsCodec ? options.codec.encode(value) : value),
@@ -74,24 +86,17 @@ export function pack(
       keepFor: Math.min(ttl + staleFor(options), LONGEST_LIFE_MS),
     };
   } catch (error) {
-    reportUnstorable(member, error);
-    return undefined;
+    return void reportUnstorable(run.call.member, error);
   }
 }
 
 /** Throws if the entry is unreadable. Undefined if it lacks a tag that today's code would invalidate it by. */
-export function unpack(
-  store: Store,
-  member: Definition,
-  call: Call,
-  entry: NonNullable<ReadResult['entry']>,
-  knownTags: readonly string[],
-  askedAt: number,
-): Copy | undefined {
+export function unpack({ run, link, knownTags }: Trip, entry: Found, askedAt: number): Copy | undefined {
+  const member = memberOf(run);
   const { codec, ttl } = member.options;
-  const stored = store.deserialize(entry.value);
+  const stored = link.store.deserialize(entry.value);
   const value = codec && !entry.tags.includes(NOT_ENCODED) ? codec.decode(stored) : stored;
-  const resultTags = tagsOfResult(member, call, value);
+  const resultTags = tagsOfResult(member, run.call, value);
   if (!resultTags) return undefined;
   const carried = entry.tags.length > 16 ? new Set(entry.tags) : undefined;
   const carries = (tag: string): boolean => carried?.has(tag) ?? entry.tags.includes(tag);

@@ -22,11 +22,10 @@ export class Lease {
   ) {}
 
   keepRenewing(): void {
-    this.timer = later(() => {
+    this.timer = later(async () => {
       this.keepRenewing();
-      void this.link
-        .ask(() => this.link.store.renew(this.id, this.token))
-        .then((renewed) => renewed === false && clearTimeout(this.timer));
+      if ((await this.link.ask(() => this.link.store.renew(this.id, this.token))) === false)
+        clearTimeout(this.timer);
     }, RENEW_MS);
   }
 
@@ -36,15 +35,10 @@ export class Lease {
   }
 
   /** Resolves to whether the write passed the fence, or to undefined if the store is away. */
-  async write(
-    tags: readonly string[],
-    entry: StoredEntry | undefined,
-    onSend = ignore,
-  ): Promise<boolean | undefined> {
+  async write(tags: readonly string[], entry?: StoredEntry, onSend = ignore): Promise<boolean | undefined> {
+    const { link, id, token } = this;
     this.giveUp();
-    const accepted = await this.link.ask(
-      () => (onSend(), this.link.store.write(this.id, this.token, tags, entry)),
-    );
+    const accepted = await link.ask(() => (onSend(), link.store.write(id, token, tags, entry)));
     if (accepted === undefined) this.free();
     return accepted;
   }
@@ -93,9 +87,7 @@ export class Waiter {
   /** Resolves when it is worth reading again. Its timer keeps the process alive, since a caller is waiting. */
   async wait(): Promise<void> {
     if (!this.wasWoken) {
-      await new NativePromise<void>(
-        (resume) => (this.timer = setTimeout((this.resume = resume), this.pause)),
-      );
+      await new NativePromise<void>((goOn) => (this.timer = setTimeout((this.resume = goOn), this.pause)));
       this.pause = Math.min(2 * this.pause, LONGEST_POLL_MS);
     }
     this.wasWoken = false;

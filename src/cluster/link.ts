@@ -2,7 +2,7 @@ import { clock, EVERYTHING } from '../dependencies/clock';
 import { invalidateHere } from '../dependencies/invalidate';
 import { hear } from '../member/invalidations';
 import type { Meter } from '../observe/meter';
-import { detached, NativePromise } from '../support/async';
+import { detached, NativePromise, succeeds } from '../support/async';
 import { MemokitError } from '../support/errors';
 import { later, type Timer } from '../support/time';
 import { ignore } from '../support/values';
@@ -31,16 +31,16 @@ export interface LinkOwner extends Pick<StoreWatcher, 'closing' | 'relay'> {
 export class Link {
   /** Since when, by the logical clock, this process has heard every invalidation. */
   hearingSince = Infinity;
-  private readonly commands: Watchdog;
+  readonly commands: Watchdog;
   /** Apart from commands, since a silent subscription is no outage. */
   private readonly syncs: Watchdog;
-  private readonly outbox = new Outbox((tags) => this.send(tags));
+  readonly outbox = new Outbox((tags) => this.send(tags));
   /** Why the store is not being asked. */
   private outage: { cause: unknown } | undefined;
   private reported = false;
   private backoff = PROBE_MS;
   private recoveredAt = -Infinity;
-  private startedAt = Infinity;
+  private connectingUntil = Infinity;
   private vouchedAt = -Infinity;
   private failedSyncs = 0;
   private nextSync: Promise<boolean> | undefined;
@@ -65,7 +65,7 @@ export class Link {
 
   /** Resolves once the store is heard, or has failed. The first calls wait for that, so that memory can keep what they load. */
   async start(): Promise<void> {
-    this.startedAt = performance.now();
+    this.connectingUntil = performance.now() + TIMEOUTS_TO_CONNECT * this.store.timeout;
     await this.sync().catch((error: unknown) => this.fail(error));
     if (!this.outage) this.planHeartbeat(HEARTBEAT_MS);
   }
@@ -103,25 +103,12 @@ export class Link {
     }
   }
 
-  /** Settles when the latest question has been answered, or given up. */
-  answered(): Promise<unknown> | undefined {
-    return this.commands.drained();
-  }
-
   /** Resolves to whether this process has heard every invalidation that the store had when it was called. */
   catchUp(): Promise<boolean> {
     return (this.nextSync ??= NativePromise.resolve().then(() => {
       this.nextSync = undefined;
-      if (this.outage) return false;
-      return this.sync().then(
-        () => true,
-        () => false,
-      );
+      return !this.outage && succeeds(this.sync());
     }));
-  }
-
-  publish(tags: Iterable<string>): void {
-    this.outbox.add(tags);
   }
 
   async propagated(): Promise<void> {
@@ -184,6 +171,7 @@ export class Link {
   }
 
   private async heartbeat(): Promise<void> {
+    this.timer = undefined;
     try {
       if (this.outage) await this.recover();
       await this.sync();
@@ -217,11 +205,7 @@ export class Link {
   private planHeartbeat(delay: number): void {
     clearTimeout(this.timer);
     if (this.closed) return;
-    const beat = (): void => {
-      this.timer = undefined;
-      void this.heartbeat();
-    };
-    this.timer = detached(() => later(beat, delay));
+    this.timer = detached(() => later(() => this.heartbeat(), delay));
   }
 
   private dropMemory(): void {
@@ -243,9 +227,7 @@ export class Link {
   }
 
   private reportOutage(cause: unknown): void {
-    const isConnecting =
-      this.hearingSince === Infinity &&
-      performance.now() - this.startedAt < TIMEOUTS_TO_CONNECT * this.store.timeout;
+    const isConnecting = this.hearingSince === Infinity && performance.now() < this.connectingUntil;
     if (this.reported || this.closed || (cause instanceof NoAnswer && isConnecting)) return;
     this.reported = true;
     const reason = cause instanceof Error ? ` (${cause.message})` : '';

@@ -1,7 +1,7 @@
 import { EVERY_MEMBER, EVERYTHING } from '../dependencies/clock';
 import { hear, repeatsToHandOver } from '../member/invalidations';
 import { Meter } from '../observe/meter';
-import { detached, NativePromise } from '../support/async';
+import { detached, NativePromise, succeeds } from '../support/async';
 import { later } from '../support/time';
 import { ignore } from '../support/values';
 import { isOwnTag } from './address';
@@ -10,6 +10,8 @@ import { Outbox } from './outbox';
 import type { Store } from './store';
 
 const DORMANT_POLL_MS = 100;
+
+const passesOutward = (tag: string): boolean => tag === EVERYTHING || tag === EVERY_MEMBER || !isOwnTag(tag);
 
 /** The links to a store and to each of its shards. An entry is on one shard, and an invalidation goes to all. */
 export class Links implements LinkOwner {
@@ -53,7 +55,7 @@ export class Links implements LinkOwner {
   }
 
   answered(): Promise<unknown> | undefined {
-    const pending = this.all.flatMap((link) => link.answered() ?? []);
+    const pending = this.all.flatMap((link) => link.commands.drained() ?? []);
     return pending.length ? NativePromise.all(pending) : undefined;
   }
 
@@ -64,11 +66,8 @@ export class Links implements LinkOwner {
 
   publish(tags: readonly string[], links = this.all): void {
     if (tags.length) void this.ready();
-    for (const link of links) link.publish(tags);
-    if (this.shards.length)
-      this.secondRound.add(
-        tags.filter((tag) => tag === EVERYTHING || tag === EVERY_MEMBER || !isOwnTag(tag)),
-      );
+    for (const link of links) link.outbox.add(tags);
+    if (this.shards.length) this.secondRound.add(tags.filter(passesOutward));
   }
 
   relay(tags: readonly string[]): Promise<void> {
@@ -108,11 +107,10 @@ export class Links implements LinkOwner {
     await NativePromise.all(this.all.map((link) => link.propagated()));
   }
 
-  private sendAgain(tags: string[]): Promise<boolean> {
-    return this.firstRound().then(
-      () => (this.shards.forEach((link) => link.publish(tags)), true),
-      () => false,
-    );
+  private async sendAgain(tags: string[]): Promise<boolean> {
+    const hasArrived = await succeeds(this.firstRound());
+    if (hasArrived) for (const link of this.shards) link.outbox.add(tags);
+    return hasArrived;
   }
 
   private startUnlessDormant(): void {

@@ -10,16 +10,16 @@ import { preserveArguments } from '../member/arguments';
 import type { Definition } from '../member/definition';
 import type { Entry } from '../storage/entry';
 import { NativePromise } from '../support/async';
-import { type Address, copyTag } from './address';
-import { type Copy, isWithin, lifetimeOf, ttlOf, unpack } from './entries';
-import { Fence } from './fence';
+import { type Address, copyTag, Fence } from './address';
+import { type Copy, isWithin, lifetimeOf, memberOf, type Trip, ttlOf, unpack } from './entries';
 import { Lease, Waiter } from './lease';
 import { type Link, TRUST_MS } from './link';
 import type { Links } from './links';
 import type { ReadResult } from './store';
-import { hadUnstorableValue, writeBack } from './write-back';
+import { unstorable, writeBack } from './write-back';
 
 const LONGEST_WAIT_MS = 30_000;
+const UNREADABLE = 'a stored entry could not be read, and is computed anew.';
 
 /** How things stood when a read was sent. */
 interface Read {
@@ -31,11 +31,11 @@ interface Read {
 }
 
 /** One run's way through the store: read the entry, or take the lease and compute, or wait for its holder. */
-export class Load implements Loader {
-  readonly fence: Fence;
-  private readonly link: Link;
+export class Load implements Loader, Trip {
+  private readonly member: Definition;
+  readonly link: Link;
   private readonly createdAt = performance.now();
-  private readonly knownTags: readonly string[];
+  readonly knownTags: readonly string[];
   /** Joiners are numbered as they come. */
   private callers = 0;
   /** How many of them had come when the store last confirmed the outcome. For a later one it may be outdated. */
@@ -45,23 +45,22 @@ export class Load implements Loader {
   private isMisfiled = false;
   private foundEntry = false;
   private stale: Copy | undefined;
-  private lease: Lease | undefined;
+  lease: Lease | undefined;
   private waiter: Waiter | undefined;
   private reported = false;
-
   private fittingArguments: () => unknown[] | undefined;
 
   /** `next` has the layers behind the store. `after` must have happened before the store is read. */
   constructor(
     private readonly links: Links,
-    private readonly member: Definition,
     private readonly next: Steps,
-    private readonly run: Run,
-    private readonly address: Address,
+    readonly run: Run,
+    readonly address: Address,
     private readonly after: Promise<unknown> | undefined,
   ) {
+    this.member = memberOf(run);
     this.link = links.linkFor(address.id);
-    this.fence = new Fence(this.link, address, run.since);
+    run.fence = new Fence(this.link, address, run.since);
     this.fittingArguments = preserveArguments(run.call);
     this.knownTags = [...(run.frame.ownTags ?? []), ...address.ownTags, ...address.impliedTags];
   }
@@ -75,17 +74,14 @@ export class Load implements Loader {
   admit(): () => boolean {
     const number = ++this.callers;
     // A young run can have missed no more than memory may.
-    const isRecent =
-      this.member.options.local &&
-      (performance.now() - this.createdAt < TRUST_MS || this.link.trustsMemory());
+    const isRecent = this.member.options.local && (this.age() < TRUST_MS || this.link.trustsMemory());
     return () => !this.isMisfiled && (isRecent || number <= this.vouchedFor);
   }
 
   standIn(): Entry | undefined {
-    const { run, stale } = this;
-    if (!stale || !isWithin(stale, this.member.options.staleIfError) || !this.fence.isCurrent())
-      return undefined;
-    const lifetime = lifetimeOf(stale, this.member);
+    const { run, stale, member } = this;
+    if (!stale || !isWithin(stale, member.options.staleIfError) || !run.fence!.isCurrent()) return undefined;
+    const lifetime = lifetimeOf(stale, member);
     lifetime.tags = new TagSet(stale.tags, run.since);
     lifetime.others = [expiryAt(lifetime.freshUntil)];
     return lifetime.isCurrent() ? { value: stale.value, result: undefined, lifetime } : undefined;
@@ -107,10 +103,11 @@ export class Load implements Loader {
     const { run, member } = this;
     const { ttl, staleWhileRevalidate } = member.options;
     let maxAge = run.call.purpose === 'refresh' ? 0 : typeof ttl === 'number' ? ttl : Infinity;
+    const releaseLate = (late: ReadResult): void => this.leaseIn(late)?.release();
     if (this.after) await this.after;
     while (!run.hasEnded) {
       const askedAt = Date.now();
-      const found = await this.read(maxAge);
+      const found = await this.link.ask(() => this.read(maxAge), releaseLate);
       this.stale = undefined;
       if (!found) return this.compute();
       const { entry } = found;
@@ -131,38 +128,24 @@ export class Load implements Loader {
       }
       this.stale = copy;
       this.vouchedFor = this.lastRead.callers;
-      if (this.lease || hadUnstorableValue(member)) return this.compute();
+      if (this.lease || unstorable.has(member)) return this.compute();
       await (this.waiter ??= new Waiter(this.link.store, this.address.id)).wait();
       if (this.waiter.isInVain) return this.compute();
     }
   }
 
-  private read(maxAge: number): Promise<ReadResult | undefined> {
-    const { link, address } = this;
-    return link.ask(
-      () => {
-        const mayKeep = this.member.options.local && link.trustsMemory();
-        this.lastRead = {
-          callers: this.callers,
-          mayKeep,
-          time: clock.now,
-          isUnsettled: this.links.unsettledTags(),
-        };
-        const { purpose, isRetry } = this.run.call;
-        const seize =
-          purpose === 'refresh' ||
-          isRetry ||
-          (!!this.waiter && performance.now() - this.createdAt >= LONGEST_WAIT_MS);
-        return link.store.read({
-          id: address.id,
-          tags: this.knownTags,
-          impliedTags: address.impliedTags,
-          maxAge,
-          seize,
-        });
-      },
-      (late) => this.leaseIn(late)?.release(),
-    );
+  private age(): number {
+    return performance.now() - this.createdAt;
+  }
+
+  private read(maxAge: number): Promise<ReadResult> {
+    const { link, callers, knownTags: tags } = this;
+    const { id, impliedTags } = this.address;
+    const { purpose, isRetry } = this.run.call;
+    const mayKeep = this.member.options.local && link.trustsMemory();
+    this.lastRead = { callers, mayKeep, time: clock.now, isUnsettled: this.links.unsettledTags() };
+    const seize = purpose === 'refresh' || isRetry || (!!this.waiter && this.age() >= LONGEST_WAIT_MS);
+    return link.store.read({ id, tags, impliedTags, maxAge, seize });
   }
 
   private leaseIn({ lease }: ReadResult): Lease | undefined {
@@ -170,22 +153,15 @@ export class Load implements Loader {
   }
 
   private open({ entry, unreadable }: ReadResult, askedAt: number): Copy | undefined {
-    const { call } = this.run;
     const { isUnsettled } = this.lastRead;
     if (isUnsettled && entry?.tags.some(isUnsettled)) return undefined;
     let cause: unknown;
     try {
-      if (!unreadable)
-        return entry && unpack(this.link.store, this.member, call, entry, this.knownTags, askedAt);
+      if (!unreadable) return entry && unpack(this, entry, askedAt);
     } catch (error) {
       cause = error;
     }
-    if (!this.reported)
-      call.member.meter.report(
-        'MEMOKIT_ENTRY_UNREADABLE',
-        'a stored entry could not be read, and is computed anew.',
-        cause,
-      );
+    if (!this.reported) this.member.meter.report('MEMOKIT_ENTRY_UNREADABLE', UNREADABLE, cause);
     this.reported = true;
     return undefined;
   }
@@ -220,7 +196,7 @@ export class Load implements Loader {
 
   /** Without a lease the result is not written: the store is away, or cannot hold it. */
   private async compute(): Promise<void> {
-    const { run, member, lease, link, address, knownTags } = this;
+    const { run, member, lease, link, address } = this;
     if (run.hasEnded) return;
     if (hasMoved(run)) throw run.moved;
     const args = this.fittingArguments();
@@ -237,8 +213,9 @@ export class Load implements Loader {
     const judged = judge(run, value);
     if (judged.failed) return void run.steps.settle(run, judged);
     let sentFor = 0;
-    const result = { member, value, ttl: ttlOf(judged), knownTags, onSend: () => (sentFor = this.callers) };
-    const outcome = args ? await writeBack(link, run, address, lease, result) : 'refused';
+    const outcome = args
+      ? await writeBack(this, value, ttlOf(judged), () => (sentFor = this.callers))
+      : 'refused';
     if (outcome === 'written' || outcome === 'fenced') this.vouchedFor = Math.max(this.vouchedFor, sentFor);
     // Other processes hold the old value in memory. If the new one could not take its place, it has to go.
     if (run.call.purpose === 'refresh')

@@ -1,5 +1,5 @@
 import { EVERY_MEMBER, EVERYTHING } from '../dependencies/clock';
-import { detached, NativePromise } from '../support/async';
+import { detached } from '../support/async';
 
 const MOST_HELD = 10_000;
 
@@ -50,13 +50,11 @@ export class Outbox {
   private planBatch(): void {
     if (this.batchWaiting || this.unsent.size === 0) return;
     this.batchWaiting = true;
-    detached(() => {
-      const sending: Promise<void> = NativePromise.resolve(this.sending).then(async () => {
-        await this.sendBatch();
-        if (this.sending === sending) this.sending = undefined;
-      });
-      this.sending = sending;
-    });
+    const sending: Promise<void> = (this.sending = detached(async () => {
+      await this.sending;
+      await this.sendBatch();
+      if (this.sending === sending) this.sending = undefined;
+    }));
   }
 
   private async sendBatch(): Promise<void> {

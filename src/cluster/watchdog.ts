@@ -29,10 +29,9 @@ export class Watchdog {
         this.received = this.store.received?.();
         this.planTick();
       }
-      answer.then(
-        (value) => this.answered(reject, () => resolve(value)),
-        (error: unknown) => this.answered(reject, () => reject(error)),
-      );
+      const answered = (): void => this.answered(reject);
+      answer.then(answered, answered);
+      answer.then(resolve, reject);
     });
     return (this.latest = promise);
   }
@@ -47,12 +46,10 @@ export class Watchdog {
     this.silentTicks = -1;
   }
 
-  private answered(command: (error: unknown) => void, settle: () => void): void {
-    if (this.waiting.delete(command)) {
-      this.noteProgress();
-      if (this.waiting.size === 0) this.rest();
-    }
-    settle();
+  private answered(command: (error: unknown) => void): void {
+    if (!this.waiting.delete(command)) return;
+    this.noteProgress();
+    if (this.waiting.size === 0) this.rest();
   }
 
   /** A promise and a timer each hold the request in which they were made, so neither is kept. */

@@ -3,44 +3,23 @@ import { ANYTHING, clock, EVERYTHING } from '../dependencies/clock';
 import { invalidateHere } from '../dependencies/invalidate';
 import { tagsIn } from '../dependencies/tag-index';
 import { isKeepable, isPrivate } from '../kernel/run';
-import type { Member, Run } from '../kernel/steps';
-import type { Definition } from '../member/definition';
-import type { Address } from './address';
-import { pack } from './entries';
-import { Fence } from './fence';
+import type { Member } from '../kernel/steps';
+import { Fence } from './address';
+import { pack, type Trip } from './entries';
 import type { Lease } from './lease';
-import type { Link } from './link';
-
-export interface Result {
-  readonly member: Definition;
-  readonly value: unknown;
-  readonly ttl: number;
-  readonly knownTags: readonly string[];
-  /** Called as the store is asked, since its answer holds for that moment. */
-  onSend(): void;
-}
 
 /** `fenced` means that nothing was written, but that no invalidation has touched the value. */
-export type WriteOutcome = 'written' | 'fenced' | 'refused' | 'away';
+export type Written = 'written' | 'fenced' | 'refused' | 'away';
 
-const unstorable = new WeakSet<Member>();
-
-/** Such a member does not wait for another process's run, from which no value is likely to come. */
-export function hadUnstorableValue(member: Member): boolean {
-  return unstorable.has(member);
-}
+/** These members do not wait for another process's run, from which no value is likely to come. */
+export const unstorable = new WeakSet<Member>();
 
 /**
  * Undefined if the value may not be written. The store's fence covers invalidations after the lease. One from
  * before it may not have reached the memory that the value was built from, so that has to be heard first.
  * A hit on an untagged member leaves no trace in the run, and `invalidateAll` reaches those too, so every run waits.
  */
-async function tagsToWrite(
-  link: Link,
-  run: Run,
-  address: Address,
-  lease: Lease,
-): Promise<string[] | undefined> {
+async function tagsToWrite({ link, run, address }: Trip, lease: Lease): Promise<string[] | undefined> {
   const { frame, since } = run;
   if (!(await lease.isCaughtUp()) || clock.clearedAt > since) return undefined;
   if ((frame.inheritedSince ?? Infinity) < link.hearingSince) invalidateHere([EVERYTHING]);
@@ -50,16 +29,17 @@ async function tagsToWrite(
   return tags.includes(ANYTHING) ? undefined : tags;
 }
 
+/** `onSend` is called as the store is asked, since its answer holds for that moment. */
 export async function writeBack(
-  link: Link,
-  run: Run,
-  address: Address,
-  lease: Lease | undefined,
-  result: Result,
-): Promise<WriteOutcome> {
-  const { member, value, ttl, knownTags, onSend } = result;
+  trip: Trip,
+  value: unknown,
+  ttl: number,
+  onSend: () => void,
+): Promise<Written> {
+  const { link, run, lease, knownTags } = trip;
+  const { member } = run.call;
   if (!link.isUp()) return 'away';
-  const entry = ttl > 0 ? pack(link.store, member, value, ttl, run.frame) : undefined;
+  const entry = ttl > 0 ? pack(link.store, run, value, ttl) : undefined;
   if (entry) unstorable.delete(member);
   else if (ttl > 0) unstorable.add(member);
   if (!lease || (ttl > 0 && !entry)) {
@@ -68,10 +48,13 @@ export async function writeBack(
     // Hearing every invalidation up to now fences a value in memory as the store would.
     return (await link.catchUp()) ? 'fenced' : 'away';
   }
-  const tags = await tagsToWrite(link, run, address, lease);
-  const accepted = tags
-    ? await lease.write([...new Set([...knownTags, ...tags, ...(entry?.tags ?? [])])], entry, onSend)
-    : false;
+  const tags = await tagsToWrite(trip, lease);
+  if (!tags) return 'refused';
+  const accepted = await lease.write(
+    [...new Set([...knownTags, ...tags, ...(entry?.tags ?? [])])],
+    entry,
+    onSend,
+  );
   if (accepted === undefined) return 'away';
   return accepted ? (entry ? 'written' : 'fenced') : 'refused';
 }

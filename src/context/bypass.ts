@@ -14,28 +14,20 @@ export function isBypassing(): boolean {
 }
 
 /** Those of `innermost` and the bypasses around it that are still open. */
-function openAround(innermost: Bypass): Bypass[] {
+export function openAround(innermost: Bypass | undefined): Bypass[] {
   const open = [];
-  for (let bypass: Bypass | undefined = innermost; bypass; bypass = bypass.enclosing)
-    if (bypass.open) open.push(bypass);
+  for (let bypass = innermost; bypass; bypass = bypass.enclosing) if (bypass.open) open.push(bypass);
   return open;
 }
 
 /** Whether the caller is inside a transaction or `uncached`. */
-export function isBypassingAll(): boolean {
-  const bypass = enclosingBypass();
-  return bypass !== undefined && openAround(bypass).some(({ target }) => !target);
-}
+export const isBypassingAll = (): boolean => openAround(enclosingBypass()).some(({ target }) => !target);
+
+export const isInTransaction = (): boolean => openAround(enclosingBypass()).some(({ repeats }) => repeats);
 
 /** The open transactions that the caller is inside, innermost first. */
 export function enclosingTransactions(): NonNullable<Bypass['repeats']>[] {
-  const bypass = enclosingBypass();
-  return bypass ? openAround(bypass).flatMap(({ repeats }) => repeats ?? []) : [];
-}
-
-export function isInTransaction(): boolean {
-  const bypass = enclosingBypass();
-  return bypass !== undefined && openAround(bypass).some(({ repeats }) => repeats !== undefined);
+  return openAround(enclosingBypass()).flatMap(({ repeats }) => repeats ?? []);
 }
 
 export function openBypass(kind: 'transaction' | 'uncached' | WriteTarget): Bypass {

@@ -13,8 +13,8 @@ import { readsMemory } from '../member/second-tier';
 import type { Cache } from '../storage/cache';
 import { replacingWith } from '../storage/managed-cache';
 import { NativePromise, thenInContext } from '../support/async';
-import { invalidOption, typeOf } from '../support/errors';
 import { resultKind } from '../support/result-kinds';
+import { checkArguments } from '../support/rules';
 import { settings } from '../support/shared';
 import { ignore } from '../support/values';
 import { byArguments, forget, makeWay } from './forget';
@@ -69,8 +69,7 @@ function sizeOf(member: Definition, self: object): number {
   try {
     return (member.steps.storage(owner, self) as Cache | undefined)?.countUsable() ?? 0;
   } catch (error) {
-    member.meter.reportThrown('`deps`', error);
-    return 0;
+    return (member.meter.reportThrown('`deps`', error), 0);
   }
 }
 
@@ -87,10 +86,7 @@ function handleFor(members: Definition[], self: object): CacheHandle<unknown[], 
     },
     inspect: (...args) => inspectCall(member, self, args),
     set(args, value) {
-      if (!Array.isArray(args)) {
-        const problem = `expected an array of arguments, got ${typeOf(args)}. Write set([id], value).`;
-        throw invalidOption('cacheOf().set', problem);
-      }
+      checkArguments('cacheOf().set', args, 'set([id], value)');
       replacingWith(value, () => {
         // Seeding one request is no reason to empty the others.
         for (const each of members)

@@ -12,7 +12,7 @@ import type { MemokitError } from '../support/errors';
 import { callback, DURATION, flag, readOptions, type Rule } from '../support/rules';
 import { settings } from '../support/shared';
 import { type Duration, toMilliseconds } from '../support/units';
-import { isFunction, isObject } from '../support/values';
+import { isFunction } from '../support/values';
 
 export interface Configuration {
   /** `false` bypasses `@Memoize`. `@Dedupe` and invalidation go on. */
@@ -29,19 +29,12 @@ export interface Configuration {
   replicaLag?: Duration | undefined;
 }
 
-const STORE_METHODS = [
-  'digest',
-  'serialize',
-  'deserialize',
-  'read',
-  'renew',
-  'write',
-  'invalidate',
-  'ping',
-  'sync',
-  'watch',
-  'close',
-];
+const STORE_METHODS = 'digest serialize deserialize read renew write invalidate ping sync watch close'.split(
+  ' ',
+);
+
+const isStore = (value: unknown): boolean =>
+  STORE_METHODS.every((name) => isFunction(Object(value)[name])) && (value as Store).timeout > 0;
 
 const RULES: Record<string, Rule> = {
   enabled: flag,
@@ -49,13 +42,7 @@ const RULES: Record<string, Rule> = {
   partition: callback,
   context: flag,
   replicaLag: [(value) => Number.isFinite(toMilliseconds(value)), DURATION],
-  store: [
-    (value) =>
-      isObject(value) &&
-      STORE_METHODS.every((name) => isFunction(Reflect.get(value, name))) &&
-      (value as Store).timeout > 0,
-    "a store, such as redisStore(client) from 'memokit/redis'",
-  ],
+  store: [isStore, "a store, such as redisStore(client) from 'memokit/redis'"],
 };
 
 /** The ids of a batch still have to be gathered, so they go on uncached. */
@@ -79,14 +66,8 @@ export function checkConfiguration(where: string, configuration: unknown): void 
 export function configure(configuration: Configuration): void {
   checkConfiguration('configure', configuration);
   const before = currentConfiguration();
-  const {
-    enabled = settings.enabled,
-    context = settings.context,
-    partition,
-    replicaLag = 0,
-    onError,
-    store,
-  } = { ...before, ...configuration };
+  const { enabled = settings.enabled, context = settings.context } = configuration;
+  const { partition, replicaLag = 0, onError, store } = { ...before, ...configuration };
   Object.assign(settings, { enabled, context, partition, replicaLag: toMilliseconds(replicaLag) });
   reporting.onError = onError;
   noteUse();
@@ -96,10 +77,9 @@ export function configure(configuration: Configuration): void {
     for (const member of liveMembers()) if (member.options.partition) member.clear();
   install('partition', partition && partitioning);
   install('disabled', enabled ? undefined : disabled);
-  if (store !== before.store) {
-    tiers.second?.detach();
-    clearNamedCaches();
-    const tier = (tiers.second = store && new Tier(store));
-    install('store', tier?.layer);
-  }
+  if (store === before.store) return;
+  tiers.second?.detach();
+  clearNamedCaches();
+  const tier = (tiers.second = store && new Tier(store));
+  install('store', tier?.layer);
 }

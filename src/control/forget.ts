@@ -30,10 +30,11 @@ type Select = (member: Definition, self: unknown) => Selection | undefined;
 const ALL: Selection = { deleteFrom: (cache) => cache.clear() };
 
 /** Selects what a call with these arguments would find, in any partition or only in the caller's. */
-export function byArguments(args: unknown[], onlyThisPartition = false): Select {
+export function byArguments(args: unknown[], onlyHere = false): Select {
   return (member, self) => {
     try {
-      const key = onlyThisPartition ? member.steps.key.apply(self, args) : keyOfArguments(member, self, args);
+      const { steps, isPortable } = member;
+      const key = onlyHere ? steps.key.apply(self, args) : keyOfArguments(member, self, args, isPortable);
       // Calls with other arguments may be meant too.
       return standsInForKey(member, key) ? ALL : byKey(member, key);
     } catch (error) {
@@ -59,25 +60,16 @@ function dropHere(member: Definition, owner: object, selection: Selection): Cach
   return caches;
 }
 
+type Repeat = (member: Definition, owner: object, selection: Selection, tags: readonly string[]) => void;
+
 /** It holds the owner weakly, so that waiting for replicas keeps no instance alive. */
-function dropAfterLag(
-  member: Definition,
-  owner: object,
-  selection: Selection,
-  tags: readonly string[],
-): void {
-  if (!settings.replicaLag) return;
-  const ref = new WeakRef(owner);
-  repeatAfterLag(tags, () => ref.deref() && dropHere(member, ref.deref()!, selection));
-}
+const dropAfterLag: Repeat = (member, owner, selection, tags) => {
+  const ref = settings.replicaLag && new WeakRef(owner);
+  if (ref) repeatAfterLag(tags, () => ref.deref() && dropHere(member, ref.deref()!, selection));
+};
 
 /** Deletes what is about to be replaced. The new value comes from no replica, so once is enough. */
-export function makeWay(
-  member: Definition,
-  self: unknown,
-  select?: Select,
-  repeat?: typeof dropAfterLag,
-): void {
+export function makeWay(member: Definition, self: unknown, select?: Select, repeat?: Repeat): void {
   const owner = member.ownerOf(self);
   if (!owner) return;
   // A call without a receiver may have been meant for `self`, as with a static method passed as a callback.

@@ -8,7 +8,7 @@ import { readsMemory, tiers } from '../member/second-tier';
 import { type CacheStats, COUNTERS, type Counts, Meter, type MissReason } from '../observe/meter';
 import type { Cache } from '../storage/cache';
 import type { Entry } from '../storage/entry';
-import { invalidTarget, typeOf } from '../support/errors';
+import { badTarget, typeOf } from '../support/errors';
 import { isFunction } from '../support/values';
 import type { Inspection } from './handle-types';
 
@@ -20,7 +20,8 @@ export interface CacheDescription {
   options: Readonly<Record<string, unknown>>;
 }
 
-function describe(members: Definition[], isStatic: boolean): CacheDescription[] {
+function describe(target: object, isStatic: boolean): CacheDescription[] {
+  const members = membersOf<Definition>(target);
   const overridden = ({ property, home }: Definition): boolean =>
     members.find((nearer) => nearer.property === property)!.home !== home;
   return members
@@ -35,16 +36,9 @@ function describe(members: Definition[], isStatic: boolean): CacheDescription[] 
 
 /** Own and inherited members. With standard decorators, instance members appear once an instance exists. */
 export function describeCaches(Class: { prototype: object }): CacheDescription[] {
-  if (!isFunction(Class)) {
-    throw invalidTarget(
-      'describeCaches',
-      `expected a class, got ${typeOf(Class)}. For an instance, pass its constructor.`,
-    );
-  }
-  return [
-    ...describe(membersOf<Definition>(Class.prototype), false),
-    ...describe(membersOf<Definition>(Class), true),
-  ];
+  const fix = 'For an instance, pass its constructor';
+  if (!isFunction(Class)) throw badTarget('describeCaches', 'a class', typeOf(Class), fix);
+  return [...describe(Class.prototype, false), ...describe(Class, true)];
 }
 
 /** What one member, or the store, has counted. */
@@ -70,12 +64,8 @@ export function statsSources(): Source[] {
   return second ? [...sources, { meter: second.meter, availability: second.availability() }] : sources;
 }
 
-export function missesByReason({
-  misses,
-  expired,
-  invalidated,
-  bypassed,
-}: Counts): Record<MissReason, number> {
+export function missesByReason(counts: Counts): Record<MissReason, number> {
+  const { misses, expired, invalidated, bypassed } = counts;
   return { unseen: misses - expired - invalidated - bypassed, expired, invalidated, bypassed };
 }
 

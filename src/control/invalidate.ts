@@ -7,7 +7,7 @@ import { invalidateEverywhere } from '../member/invalidations';
 import { membersOf } from '../member/registry';
 import { tiers } from '../member/second-tier';
 import { Meter } from '../observe/meter';
-import { invalidOption, invalidTarget, type MemokitError, typeOf } from '../support/errors';
+import { badTarget, invalidOption, type MemokitError, typeOf } from '../support/errors';
 import { isObject } from '../support/values';
 import { checkText } from '../values/slips';
 import { forget, nowAndAtCommit } from './forget';
@@ -64,12 +64,8 @@ export function propagatedOrReported(meter: Meter): Promise<void> {
 
 /** Clears every cache that the members of an instance use, or the static members of a class. */
 export function clearCaches(target: object): void {
-  if (!isObject(target)) {
-    throw invalidTarget(
-      'clearCaches',
-      `expected an instance or a class, got ${typeOf(target)}. To clear everything, call clearAllCaches().`,
-    );
-  }
+  const fix = 'To clear everything, call clearAllCaches()';
+  if (!isObject(target)) throw badTarget('clearCaches', 'an instance or a class', typeOf(target), fix);
   for (const member of membersOf<Definition>(target)) forget(member, target);
 }
 

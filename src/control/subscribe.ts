@@ -1,24 +1,27 @@
 // `subscribe`: the events of every call, hits included.
 import { install, type Layer } from '../member/definition';
-import { listen, type Listener, listeners } from '../observe/events';
-import { invalidOption, show } from '../support/errors';
+import { type Listener, listeners } from '../observe/meter';
+import { checkFunction } from '../support/rules';
+
+export function listen(group: keyof typeof listeners, listener: Listener): () => void {
+  // Its own function, so that stopping one of two subscriptions of a listener leaves the other.
+  const subscription: Listener = (event) => listener(event);
+  const update = (change: (list: Listener[]) => Listener[]): void => {
+    listeners.ofRuns = change(listeners.ofRuns);
+    if (group === 'ofAll') listeners.ofAll = change(listeners.ofAll);
+  };
+  update((list) => [...list, subscription]);
+  return () => update((list) => list.filter((other) => other !== subscription));
+}
 
 /** All other events are announced where they happen. Hits need a layer, since a shortcut only counts them. */
 const announcing: Layer = (next, { meter }) => ({
-  hit(call, entry) {
-    next.hit(call, entry);
-    meter.announce('hit');
-  },
+  hit: (call, entry) => (next.hit(call, entry), meter.announce('hit')),
 });
 
 /** Sends every event to `listener`, and returns the way to stop. Events carry no arguments or values. */
 export function subscribe(listener: Listener): () => void {
-  if (typeof listener !== 'function') {
-    throw invalidOption(
-      'subscribe',
-      `expected a function, got ${show(listener)}. Write subscribe((event) => ...).`,
-    );
-  }
+  checkFunction('subscribe', listener, '(event) => ...');
   const stop = listen('ofAll', listener);
   install('events', announcing);
   return () => {

@@ -6,10 +6,11 @@ import { invalidateEverywhere } from '../member/invalidations';
 import { Meter } from '../observe/meter';
 import { noteUse } from '../observe/versions';
 import { type Ending, withEnding } from '../support/ending';
-import { invalidOption, MemokitError, show } from '../support/errors';
+import { MemokitError } from '../support/errors';
 import { isPromise, resultKind } from '../support/result-kinds';
+import { checkFunction } from '../support/rules';
 import { settings } from '../support/shared';
-import { ignore, isAsyncFunction, isFunction } from '../support/values';
+import { ignore, isAsyncFunction } from '../support/values';
 import { propagatedOrReported } from './invalidate';
 
 export function checkContext(where: string): void {
@@ -17,15 +18,8 @@ export function checkContext(where: string): void {
   const fix = settings.context
     ? "this runtime has none that memokit can find. On a server, import 'memokit/request' first"
     : 'it is turned off. Remove `context: false` from configure()';
-  throw new MemokitError(
-    'MEMOKIT_NO_CONTEXT',
-    `${where}: following work across \`await\` needs AsyncLocalStorage, and ${fix}.`,
-  );
-}
-
-function checkFunction(where: string, work: unknown, example: string): void {
-  if (!isFunction(work))
-    throw invalidOption(where, `expected a function, got ${show(work)}. Write ${where}(() => ${example}).`);
+  const problem = 'following work across `await` needs AsyncLocalStorage';
+  throw new MemokitError('MEMOKIT_NO_CONTEXT', `${where}: ${problem}, and ${fix}.`);
 }
 
 function begin(kind: 'transaction' | 'uncached'): Ending {
@@ -57,7 +51,7 @@ function begin(kind: 'transaction' | 'uncached'): Ending {
 export function inTransaction<T>(work: () => PromiseLike<T>): Promise<T>;
 export function inTransaction<T>(work: () => T): T;
 export function inTransaction(work: () => unknown): unknown {
-  checkFunction('inTransaction', work, 'db.transaction(work)');
+  checkFunction('inTransaction', work, '() => db.transaction(work)');
   checkContext('inTransaction');
   return withEnding(work, () => begin('transaction'));
 }
@@ -66,7 +60,7 @@ export function inTransaction(work: () => unknown): unknown {
 export function uncached<T>(work: () => PromiseLike<T>): Promise<T>;
 export function uncached<T>(work: () => T): T;
 export function uncached(work: () => unknown): unknown {
-  checkFunction('uncached', work, 'users.find(id)');
+  checkFunction('uncached', work, '() => users.find(id)');
   const crossesAwait = needStorage();
   if (isAsyncFunction(work)) checkContext('uncached');
   const checked = (): unknown => {

@@ -2,7 +2,7 @@
 import { isInTransaction } from '../context/bypass';
 import { Meter } from '../observe/meter';
 import { NativePromise, thenInContext } from '../support/async';
-import { invalidTarget, show } from '../support/errors';
+import { badTarget, invalidTarget, show } from '../support/errors';
 import { disguise } from '../support/functions';
 import { resultKind } from '../support/result-kinds';
 import { shared } from '../support/shared';
@@ -31,20 +31,14 @@ const isCallback = (arg: unknown): arg is Method => isFunction(arg) && !arg.prot
 /** Calls the method in a transaction, and reports if its work was still to come when that ended. */
 function watched(meter: Meter, call: (args: unknown[]) => unknown, args: unknown[]): unknown {
   let hasRun = false;
-  const noting: ProxyHandler<Method> = {
-    apply(callback, self, given) {
-      hasRun = true;
-      return Reflect.apply(callback, self, given);
-    },
-  };
+  const noting: ProxyHandler<Method> = { apply: (...call) => ((hasRun = true), Reflect.apply(...call)) };
   const check = (result: unknown, wasAwaited: boolean): unknown => {
     if (!hasRun && (args.some(isCallback) || isUnfinished(result, wasAwaited)))
       meter.reportOnce('MEMOKIT_INVALID_TARGET', RETURNED_EARLY);
     return result;
   };
-  const result = inTransaction(() =>
-    call(args.map((arg) => (isCallback(arg) ? new Proxy(arg, noting) : arg))),
-  );
+  const noted = args.map((arg) => (isCallback(arg) ? new Proxy(arg, noting) : arg));
+  const result = inTransaction(() => call(noted));
   if (result instanceof NativePromise) return thenInContext(result, (value) => check(value, true));
   // An Observable is a transaction again for each subscriber.
   return resultKind(result) === 'observable' ? result : check(result, false);
@@ -57,11 +51,10 @@ const watchers = shared('transaction watchers', new WeakMap<Method, () => void>(
 export function watchTransactions<T extends object>(target: T, name: keyof T): () => void {
   const method: unknown = isObject(target) ? target[name] : undefined;
   if (!isFunction(method)) {
-    throw invalidTarget(
-      'watchTransactions',
-      `expected an object with a method ${show(name)}, got ${isObject(target) ? 'one without it' : show(target)}. ` +
-        "Pass an instance or a prototype, as in watchTransactions(EntityManager.prototype, 'transaction').",
-    );
+    const got = isObject(target) ? 'one without it' : show(target);
+    const fix =
+      "Pass an instance or a prototype, as in watchTransactions(EntityManager.prototype, 'transaction')";
+    throw badTarget('watchTransactions', `an object with a method ${show(name)}`, got, fix);
   }
   checkContext('watchTransactions');
   const known = watchers.get(method);
@@ -83,17 +76,10 @@ export function watchTransactions<T extends object>(target: T, name: keyof T): (
     // A proxy, such as Prisma's client, may have described the method as a field without a value.
     if (!isFunction(target[name])) Reflect.defineProperty(target, name, { ...placed, value: method });
   };
-  const placed = {
-    value: wrapper,
-    writable: true,
-    configurable: true,
-    enumerable: before?.enumerable ?? false,
-  };
+  const placed = { value: wrapper, writable: true, configurable: true, enumerable: !!before?.enumerable };
+  const fix = 'Wrap its calls in inTransaction instead';
   if (!Reflect.defineProperty(target, name, placed))
-    throw invalidTarget(
-      'watchTransactions',
-      `${show(name)} cannot be replaced. Wrap its calls in inTransaction instead.`,
-    );
+    throw invalidTarget('watchTransactions', `${show(name)} cannot be replaced. ${fix}.`);
   watchers.set(wrapper, undo);
   return undo;
 }

@@ -73,8 +73,7 @@ export class Write implements WriteTarget {
       try {
         return membersNamed<Definition>('`members`', this.self, name);
       } catch (error) {
-        onError(error);
-        return [];
+        return (onError(error), []);
       }
     });
   }

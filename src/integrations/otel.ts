@@ -1,7 +1,7 @@
 // The entry point `memokit/otel`.
 import * as api from '@opentelemetry/api';
 import { missesByReason, stats, statsSources } from '../control/inspect';
-import { listen } from '../observe/events';
+import { listen } from '../control/subscribe';
 import { COUNTERS, type Counts, Meter } from '../observe/meter';
 import { invalidOption } from '../support/errors';
 import { readOptions } from '../support/rules';

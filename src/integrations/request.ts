@@ -1,7 +1,7 @@
 // The entry point `memokit/request`.
 import { NativePromise } from '../support/async';
-import { invalidOption, show } from '../support/errors';
 import { resultKind } from '../support/result-kinds';
+import { checkFunction } from '../support/rules';
 import { openRequest } from './request-scope';
 
 /**
@@ -11,12 +11,7 @@ import { openRequest } from './request-scope';
 export function runInRequest<T>(fn: () => PromiseLike<T>): Promise<T>;
 export function runInRequest<T>(fn: () => T): T;
 export function runInRequest(fn: () => unknown): unknown {
-  if (typeof fn !== 'function') {
-    throw invalidOption(
-      'runInRequest',
-      `expected a function, got ${show(fn)}. Write runInRequest(() => handle(request)).`,
-    );
-  }
+  checkFunction('runInRequest', fn, '() => handle(request)');
   return openRequest((end) => {
     const result = fn();
     return resultKind(result) === 'promise' ? NativePromise.resolve(result).finally(end) : result;

@@ -2,7 +2,6 @@
 import { currentFrame } from '../context/context';
 import type { Frame } from '../context/frame';
 import type { Dependency } from '../dependencies/dependency';
-import type { Meter } from '../observe/meter';
 import { type Entry, PROMISED } from '../storage/entry';
 import { NativePromise, withoutContext } from '../support/async';
 import { resultKind } from '../support/result-kinds';
@@ -27,7 +26,7 @@ export function handOut(call: Call, entry: Entry): unknown {
   const { result, value } = entry;
   const readOnce = readOnceOf(entry);
   passOnEntry(entry);
-  if (readOnce === 'stream') noteSharedStream(call.member);
+  if (readOnce === 'stream') reportReadOnce(call.member, readOnce);
   if (!call.steps.copy && readOnce !== 'response') return resultOf(entry);
   if (Object.is(result, value)) return copyFor(call, value, readOnce);
   // An Observable that replays makes its own copies.
@@ -35,14 +34,17 @@ export function handOut(call: Call, entry: Entry): unknown {
 }
 
 /** If copying fails the caller gets the original, so the cache must let go of it. */
+export function reportUncopied({ meter }: Member, call: Call | undefined, error: unknown): void {
+  call?.storage?.delete(call.key);
+  meter.reportThrown('`clone`', error);
+}
+
 export function copyFor(call: Call, value: unknown, readOnce?: ReadOnce): unknown {
   if (call.steps.copy) return call.steps.copy(value, call);
   try {
     return readOnce === 'response' ? (value as { clone(): unknown }).clone() : value;
   } catch (error) {
-    call.storage?.delete(call.key);
-    call.member.meter.reportThrown('`clone`', error);
-    return value;
+    return (reportUncopied(call.member, call, error), value);
   }
 }
 
@@ -71,23 +73,16 @@ export function isForOneReader(readOnce: ReadOnce | undefined): readOnce is 'ite
   return readOnce === 'iterator' || readOnce === 'file';
 }
 
-export function reportOneReader(meter: Meter, readOnce: 'iterator' | 'file'): void {
-  const [what, fix] =
-    readOnce === 'iterator'
-      ? ['an iterator', 'Return an array: [...map.keys()].']
-      : ['a StreamableFile', 'Cache a Buffer in a service, and make the file from that in the handler.'];
-  meter.reportOnce(
-    'MEMOKIT_READ_ONCE',
-    `it returned ${what}, which can be read only once, so that was neither shared nor kept. ${fix}`,
-  );
-}
-
-/** To be called when a second caller gets a stream. A getter is taken to mean one stream for all. */
-export function noteSharedStream({ isGetter, meter }: Member): void {
-  if (isGetter) return;
-  meter.reportOnce(
-    'MEMOKIT_READ_ONCE',
+const FOR_ONE = 'which can be read only once, so that was neither shared nor kept.';
+const PROBLEMS = {
+  iterator: `it returned an iterator, ${FOR_ONE} Return an array: [...map.keys()].`,
+  file: `it returned a StreamableFile, ${FOR_ONE} Cache a Buffer in a service, and make the file in the handler.`,
+  stream:
     'it handed one generator or stream to a second caller, so each may get only a part. Return an array or a ' +
-      'Buffer, or add `clone: (stream) => stream` if they are meant to share it.',
-  );
+    'Buffer, or add `clone: (stream) => stream` if they are meant to share it.',
+};
+
+/** For a stream, to be called when a second caller gets it. A getter is taken to mean one stream for all. */
+export function reportReadOnce({ isGetter, meter }: Member, readOnce: keyof typeof PROBLEMS): void {
+  if (readOnce !== 'stream' || !isGetter) meter.reportOnce('MEMOKIT_READ_ONCE', PROBLEMS[readOnce]);
 }

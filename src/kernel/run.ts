@@ -7,7 +7,7 @@ import { type Entry, Lifetime, PROMISED } from '../storage/entry';
 import type { Storage } from '../storage/storage';
 import { roughTime } from '../support/time';
 import { readOnceKind } from '../values/read-once';
-import { isForOneReader, noteSharedStream, passOnEntry, reportOneReader, UntilUsedUp } from './results';
+import { isForOneReader, passOnEntry, reportReadOnce, UntilUsedUp } from './results';
 import type { Caller, Outcome, Run } from './steps';
 
 export function thrown(error: unknown): Outcome {
@@ -51,25 +51,24 @@ export function settle(run: Run, outcome: Outcome): Outcome {
   run.hasEnded = true;
   if (storage && !outcome.failed) keep(run, storage, outcome);
   if (!outcome.isRepeat) run.call.member.meter.runEnded(run.timedFrom, !!outcome.failed);
-  if (run.readOnce === 'stream' && run.waiting > 1) noteSharedStream(run.call.member);
+  if (run.readOnce === 'stream' && run.waiting > 1) reportReadOnce(run.call.member, run.readOnce);
   for (const caller of run.callers) if (dismiss(run, caller)) caller.receive(outcome);
   close(run);
   return outcome;
 }
 
 function keep(run: Run, storage: Storage, outcome: Outcome): void {
-  const { call, frame, key, kind, readOnce } = run;
+  const { call, frame, key, kind, readOnce, fence } = run;
   const { member } = call;
   const { value } = outcome;
   let { lifetime } = outcome;
-  if (isForOneReader(readOnce)) reportOneReader(member.meter, readOnce);
+  if (isForOneReader(readOnce)) reportReadOnce(member, readOnce);
   if (isPrivate(run)) return;
   // A deduplicated run that it joined may have read its data before this member was cleared.
   if (!member.memoizes || frame.since < Math.min(run.since, member.deletedAt) || !isKeepable(run)) return;
   if (outcome.isUnkept || lifetime?.isEmpty()) return storage.discard(key, 'replaced');
   if (kind === 'observable') frame.becomeAsynchronous();
   const tags = frame.tags();
-  const fence = run.loader?.fence;
   let others = frame.others();
   if (fence) others = [fence, ...(others ?? [])];
   if (readOnce) others = [new UntilUsedUp(value, readOnce), ...(others ?? [])];

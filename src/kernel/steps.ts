@@ -96,9 +96,7 @@ export interface Recipient {
 export interface Loader {
   /** It either tells `recipient`, or settles the run itself. */
   load(run: Run, recipient: Recipient): void;
-  /** Set if the values are kept elsewhere too. Once it has changed, the run is as if its key had been deleted. */
-  readonly fence?: TaggedDependency;
-  /** A stale entry from there, to stand in for a failure. */
+  /** A stale entry from where it looks, to stand in for a failure. */
   standIn?(): Entry | undefined;
   /** Removes the entry from there. */
   discard?(): void;
@@ -176,6 +174,8 @@ class Execution implements Activation, Pending {
   steps: Steps;
   kind: ResultKind = 'value';
   loader: Loader | undefined = undefined;
+  /** Set if the values are kept elsewhere too. Once it has changed, the run is as if its key had been deleted. */
+  fence: TaggedDependency | undefined = undefined;
   /** It makes the signal that the method gets in place of its caller's. */
   controller: AbortController | undefined = undefined;
   callers = NO_CALLERS;
@@ -238,7 +238,7 @@ class Execution implements Activation, Pending {
   }
 
   isCurrent(): boolean {
-    return this.frame.isCurrent() && this.loader?.fence?.isCurrent() !== false;
+    return this.frame.isCurrent() && this.fence?.isCurrent() !== false;
   }
 
   /** In milliseconds. It is 0 until its work has begun. */

@@ -1,6 +1,7 @@
 // Words for messages about a class that memokit does not know.
-import { isFunction, isObject } from '../support/values';
-import { hasHiddenState, kindOf, lacksFields } from './classify';
+import { MemokitError } from '../support/errors';
+import { isComposite, isFunction, isObject } from '../support/values';
+import { hasHiddenState, isPlain, kindOf, lacksFields } from './classify';
 
 /** A minified class has a name of a letter or two, so then the name that it gives itself is better. */
 export function classNameOf(value: object | symbol): string {
@@ -13,36 +14,38 @@ export function classNameOf(value: object | symbol): string {
 /** A field that is no data: an accessor, a function, or an instance under a name such as `_zone` or `$__`. */
 function isMachinery([name, { get, value }]: [string, PropertyDescriptor]): boolean {
   if (get || typeof value === 'function') return true;
-  return /^[_$]/.test(name) && isObject(value) && !kindOf(Object.getPrototypeOf(value)).builtIn;
+  return /^[_$]/.test(name) && isObject(value) && !kindOf(value).builtIn;
 }
 
 /** The line that makes a class known. Its own fields will do only if they are all of its state. */
 export function registrationFor(value: object): string {
   const name = classNameOf(value);
-  const isMinified = name.includes(' ');
+  const fields = Object.entries(Object.getOwnPropertyDescriptors(value));
   const needsCodec =
-    hasHiddenState(Object.getPrototypeOf(value)) ||
-    lacksFields(value) ||
-    Object.entries(Object.getOwnPropertyDescriptors(value)).some(isMachinery);
-  const options = [
-    ...(name === value.constructor?.name ? [] : ['name']),
-    ...(needsCodec ? ['encode', 'decode'] : []),
-  ];
-  return `registerClass(${isMinified ? 'TheClass' : name}${options.length ? `, { ${options.join(', ')} }` : ''})`;
+    hasHiddenState(Object.getPrototypeOf(value)) || lacksFields(value) || fields.some(isMachinery);
+  const options = [name !== value.constructor?.name && 'name', needsCodec && 'encode, decode'].filter(
+    Boolean,
+  );
+  const Class = name.includes(' ') ? 'TheClass' : name;
+  return `registerClass(${Class}${options.length ? `, { ${options.join(', ')} }` : ''})`;
 }
 
 /** The response of Node's `http` or of Express, or a reply of Fastify, which holds one. */
 function isResponse(value: unknown): boolean {
   const { setHeader, end, raw } = Object(value);
-  return (
-    (isFunction(setHeader) && isFunction(end)) || (isObject(raw) && isFunction(Reflect.get(raw, 'setHeader')))
-  );
+  return (isFunction(setHeader) && isFunction(end)) || isFunction(raw?.setHeader);
 }
 
-/** How to mend a key that compares `value`, which is somewhere in `args`, by identity. */
-export function adviceOnIdentity(value: object | symbol, args: readonly unknown[]): string {
-  if (args.some(isResponse))
-    return 'It is given a response, as by @Res(), which a hit would leave unanswered. Cache the service that this handler calls instead.';
-  const isInstance = typeof value === 'object' && kindOf(Object.getPrototypeOf(value)).builtIn !== 'Object';
-  return `Pick what matters with \`key\`${isInstance ? `, or add ${registrationFor(value)}` : ''}.`;
+/** For a key that compares `value`, which is in the argument at `position`, by identity. */
+export function notPortable(
+  value: object | symbol,
+  args: readonly unknown[],
+  position: number,
+): MemokitError {
+  const problem = `argument ${position + 1} of the key holds an instance of ${classNameOf(value)}`;
+  const orRegister = isComposite(value) && !isPlain(value) ? `, or add ${registrationFor(value)}` : '';
+  const fix = args.some(isResponse)
+    ? 'It is given a response, as by @Res(), which a hit would leave unanswered. Cache the service that this handler calls instead'
+    : `Pick what matters with \`key\`${orRegister}`;
+  return new MemokitError('MEMOKIT_KEY_NOT_PORTABLE', `${problem}, which is compared by identity. ${fix}.`);
 }

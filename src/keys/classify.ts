@@ -1,7 +1,7 @@
 // Decides how the instances of a class are compared, copied and stored.
 import { shared } from '../support/shared';
-import { isFunction, isNative, lineage, own, sourceOf } from '../support/values';
-import { type ValueType, valueTypeOf } from './value-objects';
+import { constructorOf, isNative, lineage, own, sourceOf } from '../support/values';
+import { type ValueType, valueTypeOf } from './built-ins';
 
 /** A method under this symbol returns what an object is compared by, in place of its identity. */
 export const cacheKey: unique symbol = Symbol.for('memokit.cacheKey');
@@ -54,16 +54,14 @@ const HIDDEN_STATE = /[\s;{}/)]#[^\s\d]|\.set\(this\b|private\w*\(this\b|\[nativ
 
 /** Goes by names, since each realm has its own prototypes. Any native method will do, as Next.js wraps the constructor of `Date`. */
 function builtInName(prototype: object): string | undefined {
-  const constructor = own(prototype, 'constructor');
-  if (!isFunction(constructor)) return undefined;
+  const constructor = constructorOf(prototype);
+  if (!constructor) return undefined;
   const tag = own(prototype, Symbol.toStringTag);
   if (typeof tag === 'string' && WEB.test(tag)) return tag;
   const { name } = constructor;
-  const genuine =
-    name === 'Buffer'
-      ? 'isBuffer' in constructor
-      : NATIVE.test(name) && Reflect.ownKeys(prototype).some((key) => isNative(own(prototype, key)));
-  return genuine ? name : undefined;
+  const isGenuine =
+    NATIVE.test(name) && Reflect.ownKeys(prototype).some((key) => isNative(own(prototype, key)));
+  return isGenuine || (name === 'Buffer' && 'isBuffer' in constructor) ? name : undefined;
 }
 
 function classesOf(prototype: object): object[] {
@@ -71,17 +69,13 @@ function classesOf(prototype: object): object[] {
 }
 
 export function hasHiddenState(prototype: object): boolean {
-  return classesOf(prototype).some((link) => {
-    const constructor = own(link, 'constructor');
-    return isFunction(constructor) && HIDDEN_STATE.test(sourceOf(constructor));
-  });
+  const constructors = classesOf(prototype).map(constructorOf);
+  return constructors.some((each) => each && HIDDEN_STATE.test(sourceOf(each)));
 }
 
 /** Whether a class, or one that it extends, has more than its constructor. */
 function hasMethods(prototype: object): boolean {
-  return classesOf(prototype).some(
-    (link) => !isFunction(own(link, 'constructor')) || Reflect.ownKeys(link).length > 1,
-  );
+  return classesOf(prototype).some((link) => !constructorOf(link) || Reflect.ownKeys(link).length > 1);
 }
 
 /** Methods with no field to work on must keep their state somewhere else, such as in a WeakMap. */
@@ -89,14 +83,17 @@ export function lacksFields(value: object): boolean {
   return Reflect.ownKeys(value).length === 0 && hasMethods(Object.getPrototypeOf(value));
 }
 
-export function kindOf(prototype: object | null): Kind {
+export const kindOf = (value: object): Kind => kindOfPrototype(Object.getPrototypeOf(value));
+
+export const isPlain = (value: object): boolean => kindOf(value).builtIn === 'Object';
+
+function kindOfPrototype(prototype: object | null): Kind {
   if (prototype === Object.prototype || prototype === null) return PLAIN;
   let kind = classes.kinds.get(prototype);
   if (!kind) {
-    const chain = lineage(prototype);
     const builtIn = builtInName(prototype);
     kind = {
-      keyReader: chain.map((link) => classes.keyReaders.get(link)).find(Boolean),
+      keyReader: classes.keyReaders.get(lineage(prototype).find((link) => classes.keyReaders.has(link))!),
       registration: classes.byPrototype.get(prototype),
       valueType: valueTypeOf(prototype),
       builtIn,

@@ -19,6 +19,10 @@ function tokenAt(tokens: readonly unknown[], at: number): unknown {
   return at < 0 ? tokens.length : tokens[at];
 }
 
+function hasKey(item: Keyed | undefined, tokens: readonly unknown[]): boolean {
+  return Array.isArray(item?.key) && firstDifference(tokens, item.key) === undefined;
+}
+
 function codeOf(key: Key): number {
   if (!Array.isArray(key)) return codeOfOne(key);
   return key.length === 2 ? codeOfTwo(key[0], key[1]) : -1;
@@ -55,18 +59,15 @@ export class KeyMap<T extends Keyed> {
   /** As `getList`, without the list. */
   getTwo(a: unknown, b: unknown): T | undefined {
     const code = codeOfTwo(a, b);
-    if (code < 0) return this.inTree([a, b]) ?? this.firstIfList([a, b]);
+    if (code < 0) return this.inTree([a, b]);
     return (
-      this.integers?.get(code) ??
-      (this.first !== undefined && codeOf(this.first.key) === code ? this.first : undefined)
+      this.integers?.get(code) ?? (this.first && codeOf(this.first.key) === code ? this.first : undefined)
     );
   }
 
   /** The item for a list of tokens. Likewise, raw arguments will do. */
   getList(tokens: readonly unknown[]): T | undefined {
-    return tokens.length === 2
-      ? this.getTwo(tokens[0], tokens[1])
-      : (this.inTree(tokens) ?? this.firstIfList(tokens));
+    return tokens.length === 2 ? this.getTwo(tokens[0], tokens[1]) : this.inTree(tokens);
   }
 
   /** For a key that is not in the map. */
@@ -116,15 +117,10 @@ export class KeyMap<T extends Keyed> {
     return first !== undefined && Object.is(first.key, arg) ? first : undefined;
   }
 
-  private firstIfList(tokens: readonly unknown[]): T | undefined {
-    const key = this.first?.key;
-    return Array.isArray(key) && firstDifference(tokens, key) === undefined ? this.first : undefined;
-  }
-
   private inTree(tokens: readonly unknown[]): T | undefined {
     let node = this.tree;
     while (isBranch(node)) node = node.children.get(tokenAt(tokens, node.at));
-    return node && firstDifference(tokens, node.key as Token[]) === undefined ? node : undefined;
+    return hasKey(node, tokens) ? node : hasKey(this.first, tokens) ? this.first : undefined;
   }
 
   private insertInTree(key: Token[], item: T): void {
@@ -141,9 +137,8 @@ export class KeyMap<T extends Keyed> {
   private removeFromTree(key: Token[]): void {
     const [, parent, grandparent] = this.trail(key);
     if (!parent) this.tree = undefined;
-    else if (parent.children.delete(tokenAt(key, parent.at)) && parent.children.size === 1) {
+    else if (parent.children.delete(tokenAt(key, parent.at)) && parent.children.size === 1)
       this.attach(grandparent, key, parent.children.values().next().value!);
-    }
   }
 
   /** Where the way to `tokens` ends, and the two branches before that. */

@@ -10,10 +10,7 @@ export type Token = string | number | bigint | boolean | null | undefined | symb
 export type Key = Token | Token[];
 
 /** Users cannot get hold of these, so raw arguments can be looked up as if they were tokens. */
-export const [OBJECT, ARRAY, OTHER, PARTITION] = shared(
-  'markers',
-  ['{', '[', '#', '@'].map((text) => Symbol(text)),
-);
+export const [OBJECT, ARRAY, OTHER, PARTITION] = shared('markers', ['{', '[', '#', '@'].map(Symbol));
 
 /** V8 hashes strings of over 16,383 characters by their length alone, so long ones are cut up. */
 export const LONGEST_TOKEN = 8192;

@@ -1,4 +1,5 @@
 // Sort specifications, such as { name: 'ASC', age: 'DESC' }. They are the one kind of object whose order counts.
+import { isComposite } from '../support/values';
 import { builtInOf, kindOf } from './classify';
 import { type Key, keyFrom, OTHER, tokensOf } from './key';
 
@@ -15,7 +16,7 @@ export function isSortProperty(name: unknown): boolean {
 }
 
 function hasFields(value: object): boolean {
-  const kind = kindOf(Object.getPrototypeOf(value));
+  const kind = kindOf(value);
   return builtInOf(value, kind) === 'Object' || !!kind.dto || !!kind.registration;
 }
 
@@ -40,8 +41,8 @@ function hasOnlyDirections(object: object): boolean {
   if (++found.objects > MOST_OBJECTS) return false;
   for (const name in object) {
     const value: unknown = (object as Record<string, unknown>)[name];
-    const isNested = typeof value === 'object' && value !== null;
-    if (!(isNested ? hasFields(value) && hasOnlyDirections(value) : isDirection(name, value))) return false;
+    if (!(isComposite(value) ? hasFields(value) && hasOnlyDirections(value) : isDirection(name, value)))
+      return false;
     if (value === 1) found.one = true;
     if (value === -1) found.minusOne = true;
     if (value !== undefined && ++fields > 1) found.severalFields = true;
@@ -50,9 +51,7 @@ function hasOnlyDirections(object: object): boolean {
 }
 
 function namesIn(object: object): unknown[] {
-  return Object.entries(object).map(([name, value]) =>
-    typeof value === 'object' ? [name, namesIn(value)] : name,
-  );
+  return Object.entries(object).map(([name, value]) => (isComposite(value) ? [name, namesIn(value)] : name));
 }
 
 /**
@@ -60,7 +59,7 @@ function namesIn(object: object): unknown[] {
  * A 1 is a direction only beside a -1, or if `isNamed` says that the value is under a property such as `sort`.
  */
 export function orderOf(value: unknown, isNamed: boolean): string | undefined {
-  if (typeof value !== 'object' || value === null) return undefined;
+  if (!isComposite(value)) return undefined;
   if (Array.isArray(value)) {
     const orders = value.map((item) => (Array.isArray(item) ? undefined : orderOf(item, isNamed)));
     return orders.some(Boolean) ? orders.join() : undefined;

@@ -1,5 +1,5 @@
 // Keys as text.
-import { invalidOption, typeOf } from '../support/errors';
+import { checkArguments } from '../support/rules';
 import type { Key, Token } from './key';
 import { keyOf } from './tokenize';
 
@@ -16,11 +16,6 @@ export function keyText(key: Key): string {
 
 /** Two argument lists give the same text exactly when they would share an entry in this process. */
 export function serializeKey(args: readonly unknown[]): string {
-  if (!Array.isArray(args)) {
-    throw invalidOption(
-      'serializeKey',
-      `expected an array of arguments, got ${typeOf(args)}. Write serializeKey([value]).`,
-    );
-  }
+  checkArguments('serializeKey', args, 'serializeKey([value])');
   return keyText(keyOf([...args], false));
 }

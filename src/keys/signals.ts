@@ -1,22 +1,18 @@
 // AbortSignals among the arguments. They are no part of a key, and a run swaps them for its own and listens to them.
 import { shared } from '../support/shared';
-import { ignore } from '../support/values';
-import { kindOf } from './classify';
+import { ignore, isComposite } from '../support/values';
+import { isPlain } from './classify';
 
 function isSignal(value: unknown): value is AbortSignal {
-  return (
-    typeof value === 'object' &&
-    (value as Record<symbol, unknown> | null)?.[Symbol.toStringTag] === 'AbortSignal'
-  );
+  return isComposite(value) && Reflect.get(value, Symbol.toStringTag) === 'AbortSignal';
 }
 
 /** The signal that an argument is, or carries as the `signal` of a plain object. */
 export function signalOf(arg: unknown): AbortSignal | undefined {
-  if (typeof arg !== 'object' || arg === null) return undefined;
+  if (!isComposite(arg)) return undefined;
   try {
     if (!('signal' in arg)) return 'aborted' in arg && isSignal(arg) ? arg : undefined;
-    const isPlain = kindOf(Object.getPrototypeOf(arg)).builtIn === 'Object';
-    return isPlain && isSignal(arg.signal) ? arg.signal : undefined;
+    return isPlain(arg) && isSignal(arg.signal) ? arg.signal : undefined;
   } catch {
     // The method could not read a signal from this argument either.
     return undefined;
@@ -51,10 +47,10 @@ export function withoutSignals(args: readonly unknown[]): unknown[] {
 }
 
 /** One listener per signal, however many calls share it: Node warns past ten, and adds them in linear time. */
-const waitersOf = shared('signals', new WeakMap<AbortSignal, Set<() => void> & EventListenerObject>());
+const waitersOf = shared('signals', new WeakMap<AbortSignal, Waiters>());
 
-interface EventListenerObject {
-  handleEvent(): void;
+class Waiters extends Set<() => void> {
+  readonly wake = (): void => this.forEach((waiter) => waiter());
 }
 
 /** Calls `leave` once, when one of the signals aborts or already has. Returns the way to stop listening. */
@@ -67,19 +63,14 @@ export function onAbort(signals: AbortSignal[], leave: (reason: unknown) => void
   const stop = (): void => {
     for (const signal of signals) {
       const waiters = waitersOf.get(signal)!;
-      if (waiters.delete(waiter) && waiters.size === 0) signal.removeEventListener('abort', waiters);
+      if (waiters.delete(waiter) && waiters.size === 0) signal.removeEventListener('abort', waiters.wake);
     }
   };
-  const waiter = (): void => {
-    stop();
-    leave(aborted()?.reason);
-  };
+  const waiter = (): void => (stop(), leave(aborted()?.reason));
   for (const signal of signals) {
-    const waiters =
-      waitersOf.get(signal) ??
-      Object.assign(new Set<() => void>(), { handleEvent: (): void => waiters.forEach((wake) => wake()) });
+    const waiters = waitersOf.get(signal) ?? new Waiters();
     waitersOf.set(signal, waiters);
-    if (waiters.size === 0) signal.addEventListener('abort', waiters);
+    if (waiters.size === 0) signal.addEventListener('abort', waiters.wake);
     waiters.add(waiter);
   }
   return stop;

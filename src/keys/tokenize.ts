@@ -1,8 +1,8 @@
 // Turns arguments into the tokens of a key, by the rules of docs/keys.md.
 import { MemokitError } from '../support/errors';
-import { isFunction, isVisible, own } from '../support/values';
+import { constructorOf, isFunction, isVisible } from '../support/values';
 import { contentOf } from './built-ins';
-import { adviceOnIdentity, classNameOf } from './class-hints';
+import { notPortable } from './class-hints';
 import { builtInOf, cacheKey, isComputed, type Kind, kindOf, PRINTER } from './classify';
 import {
   ARRAY,
@@ -62,14 +62,13 @@ class TreeWriter {
   }
 
   protected object(value: object): void {
-    const prototype = Object.getPrototypeOf(value);
-    const kind = kindOf(prototype);
+    const kind = kindOf(value);
     const method = (value as Fields)[cacheKey];
     if (isFunction(method) || kind.keyReader) {
       const standIn = isFunction(method) ? method.call(value) : kind.keyReader!(value as never);
       // Written as a cycle, an object that stands in for itself would equal all others of its class.
       if (standIn === value) return this.identity(value);
-      this.tokens.push(OTHER, 'keyed', kind.builtIn === 'Object' ? null : this.classOf(value, prototype));
+      this.tokens.push(OTHER, 'keyed', kind.builtIn === 'Object' ? null : this.classOf(value));
       return this.value(standIn);
     }
     const type = builtInOf(value, kind);
@@ -82,16 +81,14 @@ class TreeWriter {
       this.tokens.push(OTHER, type);
       this.list(content);
     } else if (kind.dto) {
-      this.tokens.push(OTHER, 'class', this.classOf(value, prototype));
+      this.tokens.push(OTHER, 'class', this.classOf(value));
       this.fields(value as Fields);
     } else this.identity(value);
   }
 
   protected refuse(excess: string): never {
-    throw new MemokitError(
-      'MEMOKIT_KEY_TOO_COMPLEX',
-      `the key has more than ${excess}. Use \`key\` to pick what matters.`,
-    );
+    const message = `the key has more than ${excess}. Use \`key\` to pick what matters.`;
+    throw new MemokitError('MEMOKIT_KEY_TOO_COMPLEX', message);
   }
 
   private known(value: object, { registration, valueType }: Kind): void {
@@ -139,8 +136,7 @@ class TreeWriter {
     const symbols = Object.getOwnPropertySymbols(object);
     if (symbols.length) {
       const visible = symbols.filter((symbol) => symbol !== PRINTER && isVisible(object, symbol));
-      for (const symbol of visible.sort((a, b) => (this.symbolName(a) < this.symbolName(b) ? -1 : 1)))
-        names.push(symbol);
+      names.push(...visible.sort((a, b) => (this.symbolName(a) < this.symbolName(b) ? -1 : 1)));
     }
     this.count(names.length);
     const start = this.tokens.push(OBJECT, names.length) - 2;
@@ -165,12 +161,10 @@ class TreeWriter {
     if ((this.values += values) > MOST_VALUES) this.refuse('1,000,000 values');
   }
 
-  private classOf(value: object, prototype: object): Token {
+  private classOf(value: object): Token {
     if (isFunction(value)) return this.idOf(value);
-    return (
-      (this.portable && ((own(prototype, 'constructor') as Fields | undefined)?.name as string)) ||
-      this.idOf(prototype)
-    );
+    const prototype = Object.getPrototypeOf(value);
+    return (this.portable && constructorOf(prototype)?.name) || this.idOf(prototype);
   }
 
   private symbolName(symbol: symbol): string {
@@ -183,12 +177,8 @@ class TreeWriter {
   }
 
   private idOf(value: object | symbol): number {
-    if (!this.portable) return identityOf(value);
-    throw new MemokitError(
-      'MEMOKIT_KEY_NOT_PORTABLE',
-      `argument ${this.position + 1} of the key holds an instance of ${classNameOf(value)}, which is compared by identity. ` +
-        adviceOnIdentity(value, this.args),
-    );
+    if (this.portable) throw notPortable(value, this.args, this.position);
+    return identityOf(value);
   }
 }
 

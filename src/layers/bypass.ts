@@ -1,6 +1,6 @@
 // The layer around the calls that are made inside a transaction, `uncached` or a write, unless their member
 // has `bypass: false`. It is outside all others, and other calls never meet it.
-import { enclosingBypass, isBypassingAll, isInTransaction, openBypass } from '../context/bypass';
+import { enclosingBypass, isBypassingAll, isInTransaction, openAround, openBypass } from '../context/bypass';
 import { type Bypass, currentFrame, type WriteTarget } from '../context/context';
 import { clock } from '../dependencies/clock';
 import { TagSet } from '../dependencies/tag-set';
@@ -21,35 +21,25 @@ function isInBypassFor({ options, memoizes }: Definition): boolean {
 
 /** A synchronous member without tags is taken to compute, and not to read a database, so it stays cached. */
 export function isBypassed(member: Definition): boolean {
-  return (
-    isInBypassFor(member) && ((member.kind ?? 'value') !== 'value' || hasTags(member) || member.options.raw)
-  );
+  const { kind = 'value', options } = member;
+  return isInBypassFor(member) && (kind !== 'value' || hasTags(member) || options.raw);
 }
 
 /** What the writes that are still open around `bypass` are going to invalidate. */
-function writesAround(bypass: Bypass | undefined): WriteTarget[] {
-  const writes = [];
-  for (let each = bypass; each; each = each.enclosing) if (each.open && each.target) writes.push(each.target);
-  return writes;
-}
+const writesAround = (bypass?: Bypass): WriteTarget[] =>
+  openAround(bypass).flatMap(({ target }) => target ?? []);
 
-/** Whether the call is inside a write that is going to clear its member. */
-function isClearedByWrite({ member, self }: Call, bypass = enclosingBypass()): boolean {
-  return writesAround(bypass).some((write) => write.includes(member, self));
-}
-
-/** Has the call refuse, for as long as its writes last, whatever they are going to invalidate. */
-function avoidWrites(call: Call): void {
+/** Has the call refuse, for as long as its writes last, whatever they are going to invalidate. Returns that test. */
+function avoidWrites(call: Call): NonNullable<Call['avoids']> {
   const bypass = enclosingBypass();
-  call.avoids ??= (tags) =>
-    isClearedByWrite(call, bypass) || (!!tags && writesAround(bypass).some((write) => write.reaches(tags)));
+  const concerns = (write: WriteTarget, tags?: TagSet): boolean =>
+    write.includes(call.member, call.self) || (!!tags && write.reaches(tags));
+  return (call.avoids ??= (tags) => writesAround(bypass).some((write) => concerns(write, tags)));
 }
 
 /** Whether all that is known so far shows that a write concerns the call. A run that learns a tag later is judged when it ends. */
 function meetsWrite(member: Definition, call: Call): boolean {
   const { storage, key } = call;
-  const writes = writesAround(enclosingBypass());
-  if (isClearedByWrite(call)) return true;
   // An Observable gives out its values before it is known what they are built from.
   if (member.kind === 'observable' && !storage!.find(key, 0)) return true;
   if (!member.memoizes && member.stackedWith.some(({ options }) => options.resultTags)) return true;
@@ -60,11 +50,12 @@ function meetsWrite(member: Definition, call: Call): boolean {
     call.runInProgress()?.frame.tags(),
     // A @Dedupe has no tags, so it goes by those of the run that it reads for.
     member.memoizes ? undefined : currentFrame()?.tags(),
-  ].some((tags) => tags && writes.some((write) => write.reaches(tags)));
+  ].some((tags) => tags && call.avoids!(tags));
 }
 
+const isInsideWrite = (): boolean => writesAround(enclosingBypass()).length > 0;
+
 const bypassing: Layer = (next, member) => {
-  const isInsideWrite = (): boolean => writesAround(enclosingBypass()).length > 0;
   // An entry that has taken on tags counts as tagged.
   const hasTaggedEntry = (call: Call): boolean =>
     isInBypassFor(member) && !!locate(call).find(0)?.lifetime?.tags;
@@ -80,9 +71,8 @@ const bypassing: Layer = (next, member) => {
       return next.answer(call);
     },
     begin(run) {
-      avoidWrites(run.call);
       // Clearing a member does not pass outward as a tag does, so whatever is built on this run is marked as outdated.
-      if (isClearedByWrite(run.call)) run.frame.addTags(undefined);
+      if (avoidWrites(run.call)(undefined)) run.frame.addTags(undefined);
       return next.begin(run);
     },
     // Only now does it show whether a member that has never been called is synchronous.
@@ -104,7 +94,7 @@ const composed = new WeakMap<Steps, Steps>();
 
 function stepsInBypass(member: Definition): Steps {
   const { steps, options } = member;
-  if (!options.bypass || !(isInBypassFor(member) || writesAround(enclosingBypass()).length)) return steps;
+  if (!options.bypass || !(isInBypassFor(member) || isInsideWrite())) return steps;
   if (!composed.has(steps)) composed.set(steps, wrap(steps, member, [bypassing]));
   return composed.get(steps)!;
 }

@@ -1,6 +1,7 @@
 // `clone` and `raw`: the member's author says how its results are shared, so none is treated as readable only once.
 import { needStorage } from '../context/context';
 import { assumeAnyTag } from '../kernel/invoke';
+import { reportUncopied } from '../kernel/results';
 import type { Steps } from '../kernel/steps';
 import { classNameOf, registrationFor } from '../keys/class-hints';
 import type { Definition, Layer } from '../member/definition';
@@ -10,22 +11,15 @@ import { strippedInstance } from '../values/copy';
 import { classOf } from '../values/walk';
 
 function asOrdinary(next: Steps): Steps['learn'] {
-  return (run, value) => {
-    run.readOnce = undefined;
-    return next.learn(run, value);
-  };
+  return (run, value) => ((run.readOnce = undefined), next.learn(run, value));
 }
 
 function checkedClone({ options, meter }: Definition, value: unknown): unknown {
   const copy = options.clone!(value);
   const stripped = strippedInstance(value, copy);
-  if (stripped) {
-    meter.reportOnce(
-      'MEMOKIT_CALLBACK',
-      `\`clone\` turned an instance of ${classNameOf(stripped)} into a plain object, which loses its methods and ` +
-        `decorators. Use \`clone: true\` with ${registrationFor(stripped)}.`,
-    );
-  }
+  if (!stripped) return copy;
+  const problem = `\`clone\` turned an instance of ${classNameOf(stripped)} into a plain object, which loses its methods`;
+  meter.reportOnce('MEMOKIT_CALLBACK', `${problem}. Use \`clone: true\` with ${registrationFor(stripped)}.`);
   return copy;
 }
 
@@ -41,10 +35,8 @@ export const cloning: Layer = (next, member) =>
         const isOtherClass = isComposite(value) && !(isComposite(copy) && classOf(copy) === classOf(value));
         return isForCache && isOtherClass ? value : copy;
       } catch (error) {
-        // The copy for a caller fails too. That caller gets the original, so the cache must let go of it.
-        if (isForCache) return value;
-        call?.storage?.delete(call.key);
-        member.meter.reportThrown('`clone`', error);
+        // The copy for a caller fails too.
+        if (!isForCache) reportUncopied(member, call, error);
         return value;
       }
     },

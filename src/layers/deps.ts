@@ -14,24 +14,25 @@ import { InstanceMap } from '../support/weak';
 /** Up to this many readings are always merged into one list. */
 const FEW = 32;
 
-/** What one member's `deps` returned for one instance. */
-class Reading implements Dependency {
-  constructor(
-    readonly deps: Method,
-    readonly self: unknown,
-    private readonly items: readonly unknown[] | undefined,
-  ) {}
-
-  get size(): number {
-    return 1;
-  }
-
+/** Readings never end for good, so only a use of the value asks them. */
+abstract class Read implements Dependency {
   get kind(): DependencyKind {
     return READINGS;
   }
 
   isCurrent(): boolean {
     return true;
+  }
+}
+
+/** What one member's `deps` returned for one instance. */
+class Reading extends Read {
+  constructor(
+    readonly deps: Method,
+    readonly self: unknown,
+    private readonly items: readonly unknown[] | undefined,
+  ) {
+    super();
   }
 
   holds(): boolean {
@@ -40,13 +41,13 @@ class Reading implements Dependency {
 
   /** Itself, if it is unchanged. */
   renewed(): Reading {
-    let items: unknown;
     try {
-      items = this.deps.call(this.self, this.self);
+      const items = this.deps.call(this.self, this.self);
+      return this.changedTo(Array.isArray(items) ? items : undefined);
     } catch {
       // The inner member reports this when the outer runs again.
+      return this.changedTo(undefined);
     }
-    return this.changedTo(Array.isArray(items) ? items : undefined);
   }
 
   changedTo(items: unknown[] | undefined): Reading {
@@ -56,20 +57,14 @@ class Reading implements Dependency {
 }
 
 /** Several readings. A long list is shared and not copied, so a deep chain stays linear. */
-class Readings implements Dependency {
+class Readings extends Read {
   /** `size` counts shared readings more than once, and `counted` is the longest list without repeats among its parts. */
   constructor(
-    readonly parts: readonly (Reading | Readings)[],
-    readonly size: number,
-    readonly counted: number,
-  ) {}
-
-  get kind(): DependencyKind {
-    return READINGS;
-  }
-
-  isCurrent(): boolean {
-    return true;
+    readonly parts: readonly Read[],
+    readonly size = parts.length,
+    readonly counted = size,
+  ) {
+    super();
   }
 
   holds(): boolean {
@@ -77,7 +72,9 @@ class Readings implements Dependency {
   }
 }
 
-function readingsIn(parts: readonly (Reading | Readings)[]): Reading[] {
+const sizeOf = (read: Read): number => (read instanceof Readings ? read.size : 1);
+
+function readingsIn(parts: readonly Read[]): Reading[] {
   if (parts.every((part) => part instanceof Reading)) return parts as Reading[];
   const all = new Set(parts);
   for (const each of all) if (each instanceof Readings) for (const part of each.parts) all.add(part);
@@ -100,19 +97,14 @@ function asLeft(readings: Reading[]): Reading[] {
 const READINGS: DependencyKind = {
   isSynchronous: true,
   merge(collected) {
-    const all = collected as (Reading | Readings)[];
-    const long = all.filter(({ size }) => size > FEW) as Readings[];
-    const counted = long.reduce((most, each) => Math.max(most, each.counted), 0);
-    const size = all.reduce((sum, each) => sum + each.size, 0);
+    const all = collected as Read[];
+    const long = all.filter((each) => sizeOf(each) > FEW);
+    const counted = long.reduce((most, each) => Math.max(most, (each as Readings).counted), 0);
+    const size = all.reduce((sum, each) => sum + sizeOf(each), 0);
     const shared = size > 2 * counted ? [] : long;
-    const parts = [
-      ...shared,
-      ...asLeft(readingsIn(all.filter((each) => !shared.includes(each as Readings)))),
-    ];
+    const parts = [...shared, ...asLeft(readingsIn(all.filter((each) => !shared.includes(each))))];
     if (parts.length === 1) return parts[0];
-    return shared.length
-      ? new Readings(parts, size, counted)
-      : new Readings(parts, parts.length, parts.length);
+    return shared.length ? new Readings(parts, size, counted) : new Readings(parts);
   },
 };
 

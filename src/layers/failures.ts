@@ -8,7 +8,7 @@ import type { Definition, Layer } from '../member/definition';
 import { staleFor } from '../member/options';
 import { type Entry, Lifetime } from '../storage/entry';
 import { isTimeout } from '../support/errors';
-import { later } from '../support/time';
+import { afterRunningFor } from './timeout';
 
 /** The ids of a batch that failed as a whole. Which of them was at fault is not known. */
 export interface JointFailure {
@@ -45,32 +45,22 @@ export function repeatFailure(run: Run, entry: Entry, recipient: Recipient): unk
 /** A member that returns no promise has no loader, so its run ends as if the method had failed again. */
 function repeatInPlace(run: Run, entry: Entry): unknown {
   const { kind, Observable } = run.call.member;
-  if (kind !== 'observable') {
-    return repeatFailure(run, entry, {
-      succeed: (result) => finish({ run, kind: 'value', result }),
-      fail: (result) => finish({ run, kind: 'thrown', result }),
-    });
-  }
+  const { value, isThrown } = entry.result as Failure;
   passOnEntry(entry, run.frame);
-  const result = new Observable!((subscriber) => {
-    repeatFailure(run, entry, {
-      succeed: (value) => (subscriber.next(value), subscriber.complete()),
-      fail: (error) => subscriber.error(error),
-    });
-  });
+  if (kind !== 'observable') return finish({ run, kind: isThrown ? 'thrown' : 'value', result: value });
+  const result = new Observable!((to) => (isThrown ? to.error(value) : (to.next(value), to.complete())));
   return finish({ run, kind, result });
 }
 
 function remember(run: Run, outcome: Outcome, retryAfter: number): void {
   const now = Date.now();
   const lifetime = new Lifetime(now, now + retryAfter);
-  const fence = run.loader?.fence;
+  const { fence } = run;
   lifetime.tags = run.frame.tags();
   // Only the claim on the key counts. Whether the store can be heard has no bearing on a failing backend.
   lifetime.others = fence?.tags && [{ isCurrent: () => fence.isCurrent(), tags: fence.tags }];
   const failure: Failure = { ...outcome, joint: jointFailures.get(run) };
-  if (lifetime.isCurrent())
-    run.call.storage!.openCompanion().store(run.key, outcome.value, failure, lifetime);
+  if (lifetime.isCurrent()) run.call.storage!.openCompanion().store(run.key, undefined, failure, lifetime);
 }
 
 /** Whether a stale value may hide the failure. memokit's own timeout always is transient. */
@@ -91,9 +81,8 @@ function takersOf(run: Run): Caller[] {
 /** It is looked up when it is needed and not when the run begins, since an invalidation may come between. */
 function standInFor(run: Run, grace: number): Entry | undefined {
   const { call, loader } = run;
-  const calls = run.isFiled
-    ? takersOf(run).reduce((sum, { count }) => sum + count, 0)
-    : Number(call.purpose === 'call');
+  const takers = takersOf(run).reduce((sum, { count }) => sum + count, 0);
+  const calls = run.isFiled ? takers : Number(call.purpose === 'call');
   const standIn = grace && calls ? (call.find(grace) ?? loader?.standIn?.()) : undefined;
   if (!standIn || call.avoids?.(standIn.lifetime?.tags)) return undefined;
   call.member.meter.count('stale', calls);
@@ -117,7 +106,7 @@ export const failingSoftly: Layer = (next, member) => {
   function recover(run: Run, outcome: Outcome): Outcome {
     const { call, loader } = run;
     const { value } = outcome;
-    const hadSlot = run.giveUpSlot() ?? loader?.fence?.isCurrent();
+    const hadSlot = run.giveUpSlot() ?? run.fence?.isCurrent();
     const earlier = lastFailure(call)?.result as Failure | undefined;
     const isRepeat = !!earlier && Object.is(earlier.value, value) && earlier.joint === jointFailures.get(run);
     const mayHide = isRepeat || isTransient(member, value);
@@ -135,8 +124,7 @@ export const failingSoftly: Layer = (next, member) => {
 
   return {
     miss(call, run) {
-      const stale =
-        staleWhileRevalidate && member.kind !== 'value' ? call.find(staleWhileRevalidate) : undefined;
+      const stale = staleWhileRevalidate && member.kind !== 'value' && call.find(staleWhileRevalidate);
       if (stale) {
         const result = serve(call, stale);
         if (!ownFailure(call)) completeInBackground(next.miss(call.with({ purpose: 'background' }), run));
@@ -153,13 +141,9 @@ export const failingSoftly: Layer = (next, member) => {
     },
     started(run) {
       next.started(run);
-      if (softTimeout !== Infinity) {
-        // The rough time may be too early for a limit.
-        run.startedAt = Date.now();
-        const timer = later(() => offerStale(run, staleIfError), softTimeout);
-        run.onEnd(() => clearTimeout(timer));
-        run.onWait = () => run.age(Date.now()) >= softTimeout && offerStale(run, staleIfError);
-      }
+      if (softTimeout === Infinity) return;
+      afterRunningFor(run, softTimeout, () => offerStale(run, staleIfError));
+      run.onWait = () => run.age(Date.now()) >= softTimeout && offerStale(run, staleIfError);
     },
     lifetime(...args) {
       const lifetime = next.lifetime?.(...args);

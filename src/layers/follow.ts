@@ -4,23 +4,14 @@ import { install, type Layer, liveMembers, plugins } from '../member/definition'
 import { Lifetime } from '../storage/entry';
 
 /** When a value that was used stops being fresh. It passes through every member, and ends only the entries that follow all. */
-interface Expiry extends Dependency {
-  readonly expiresAt: number;
-}
+type Expiry = Dependency & { readonly expiresAt?: number };
 
-const EXPIRIES: DependencyKind = {
-  merge: (collected) => expiryAt(earliestAmong(collected)),
-};
+const EXPIRIES: DependencyKind = { merge: (collected) => expiryAt(earliestAmong(collected)) };
 
-export function expiryAt(expiresAt: number): Expiry {
-  return { expiresAt, kind: EXPIRIES, isCurrent: () => true };
-}
+export const expiryAt = (expiresAt: number): Expiry => ({ expiresAt, kind: EXPIRIES, isCurrent: () => true });
 
-export function earliestAmong(dependencies: readonly Dependency[] = []): number {
-  return dependencies.reduce(
-    (time, each) => Math.min(time, (each as Partial<Expiry>).expiresAt ?? time),
-    Infinity,
-  );
+export function earliestAmong(dependencies: readonly Expiry[] = []): number {
+  return dependencies.reduce((time, { expiresAt = time }) => Math.min(time, expiresAt), Infinity);
 }
 
 /** Passing expiry on has a cost, so members do it only in a process in which one follows all. */
@@ -42,24 +33,16 @@ function startPassingExpiry(): void {
 }
 
 export const following: Layer = (next, { options: { follow } }) => {
-  if (follow === 'all') {
-    startPassingExpiry();
-    return {
-      lifetime(value, self, args, frame) {
-        const own = next.lifetime?.(value, self, args, frame);
-        const expiresAt = earliestAmong(frame?.others());
-        const lifetime = expiresAt === Infinity ? own : (own ?? new Lifetime(Date.now(), Infinity));
-        if (lifetime) lifetime.freshUntil = Math.min(lifetime.freshUntil, expiresAt);
-        return lifetime;
-      },
-    };
-  }
-  return (
-    !follow && {
-      begin(run) {
-        run.frame.follows = false;
-        return next.begin(run);
-      },
-    }
-  );
+  if (!follow) return { begin: (run) => ((run.frame.follows = false), next.begin(run)) };
+  if (follow !== 'all') return undefined;
+  startPassingExpiry();
+  return {
+    lifetime(value, self, args, frame) {
+      const own = next.lifetime?.(value, self, args, frame);
+      const expiresAt = earliestAmong(frame?.others());
+      const lifetime = expiresAt === Infinity ? own : (own ?? new Lifetime(Date.now(), Infinity));
+      if (lifetime) lifetime.freshUntil = Math.min(lifetime.freshUntil, expiresAt);
+      return lifetime;
+    },
+  };
 };

@@ -16,14 +16,14 @@ const PICKED_NOTHING =
 function keyOfPicked(
   member: Definition,
   portable: boolean,
-  given: unknown,
+  picked: unknown,
   self: unknown,
   ...args: unknown[]
 ): Key {
   const key = member.options.key!;
-  const picked = checkPicked('key', given, key, self, args);
+  checkPicked('key', picked, key, () => key.apply(self, args));
   if (pickedNothing(key, picked, args)) {
-    member.meter.reportOnce('MEMOKIT_CALLBACK', PICKED_NOTHING, undefined, PICKED_NOTHING);
+    member.meter.reportOnce('MEMOKIT_CALLBACK', PICKED_NOTHING, PICKED_NOTHING);
     return keyOf([undefined, ...args], portable);
   }
   // A list such as [url, options] is made of arguments, so their signals are left out here too.
@@ -31,12 +31,7 @@ function keyOfPicked(
 }
 
 /** The key of a call, without any partition. */
-export function keyOfArguments(
-  member: Definition,
-  self: unknown,
-  args: unknown[],
-  portable = member.isPortable,
-): Key {
+export function keyOfArguments(member: Definition, self: unknown, args: unknown[], portable: boolean): Key {
   const { key } = member.options;
   return key ? keyOfPicked(member, portable, key.apply(self, args), self, ...args) : keyOf(args, portable);
 }

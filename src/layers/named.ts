@@ -14,33 +14,30 @@ const signatures = shared('signatures', new WeakMap<Definition, Signature>());
 /** What tells one member from another, and stays the same when its module is loaded again. */
 type Signature = NonNullable<NamedCache['firstUser']>;
 
-function sharesNameWith(one: Definition, other: Definition): boolean {
-  return (
-    other.options.scope === 'cluster' &&
-    other.options.name === one.options.name &&
-    other.options.version === one.options.version
-  );
-}
+const OWN_NAME = 'Give each member a `name` of its own.';
 
 function signatureOf(member: Definition): Signature {
   const known = signatures.get(member);
   if (known) return known;
-  const { home, property, site } = member;
+  const { home = {}, property, site, options } = member;
+  const hasSameName = ({ isPortable, options: { name, version } }: Definition): boolean =>
+    isPortable && name === options.name && version === options.version;
   // Which is first in a class is the same in every process, so the name can be left to that one.
-  const first =
-    property && home && ownMembers<Definition>(home).find((other) => sharesNameWith(member, other));
-  if (first && first.property !== property) {
+  const first = ownMembers<Definition>(home).find(hasSameName)?.property;
+  if (property && first && first !== property) {
+    const clash = `${labelOf(home, property)} has the same \`name\` as ${labelOf(home, first)}`;
     throw setUpFault(
       'MEMOKIT_NAME_CLASH',
-      `${labelOf(home, property)} has the same \`name\` as ${labelOf(home, first.property!)}, and would get its ` +
-        'results, so it runs uncached. Give each member a `name` of its own.',
+      `${clash}, and would get its results, so it runs uncached. ${OWN_NAME}`,
     );
   }
-  const owner = (property === undefined ? site.method : classOf(home ?? {})).name ?? '';
-  const label = [isGenerated(owner) ? '' : owner, property && labelOf(undefined, property)]
-    .filter(Boolean)
-    .join('.');
-  const signature = { label, outline: outlineOf(site.method), hasRival: false };
+  const { name = '' } = property === undefined ? site.method : classOf(home);
+  const names = [isGenerated(name) ? '' : name, property && labelOf(undefined, property)];
+  const signature = {
+    label: names.filter(Boolean).join('.'),
+    outline: outlineOf(site.method),
+    hasRival: false,
+  };
   signatures.set(member, signature);
   return signature;
 }
@@ -53,39 +50,28 @@ function rivalsOf(first: Signature, current: Signature): string | undefined {
   return undefined;
 }
 
-/** Reports two different members that use one cache. Throws for the later one if both are of one class. */
-function checkName(member: Definition, cache: NamedCache): void {
-  const signature = signatureOf(member);
-  const first = (cache.firstUser ??= signature);
-  const rivals = rivalsOf(first, signature);
-  if (!rivals) return;
-  member.meter.reportOnce(
-    'MEMOKIT_NAME_CLASH',
-    `${rivals} have this one \`name\`, so each gets the other's results. Give each member a \`name\` of its own.`,
-  );
-}
-
 export function reportUnstorable({ meter }: Member, error: unknown): void {
   const reason = error instanceof Error ? error.message.replace(/\.$/, '') : 'it threw';
-  meter.reportOnce(
-    'MEMOKIT_VALUE_NOT_STORABLE',
-    `a result cannot be stored, so only this process keeps it: ${reason}.`,
-    error,
-  );
+  const message = `a result cannot be stored, so only this process keeps it: ${reason}.`;
+  meter.reportOnce('MEMOKIT_VALUE_NOT_STORABLE', message, undefined, error);
 }
 
 export const named: Layer = (next, member) =>
   member.isPortable && {
     storage(owner, self) {
       const cache = next.storage(owner, self) as NamedCache;
-      checkName(member, cache);
+      const signature = signatureOf(member);
+      const rivals = rivalsOf((cache.firstUser ??= signature), signature);
+      const message =
+        rivals && `${rivals} have this one \`name\`, so each gets the other's results. ${OWN_NAME}`;
+      if (message) member.meter.reportOnce('MEMOKIT_NAME_CLASH', message);
       return cache;
     },
     settle(run, outcome) {
       const { value, failed, lifetime } = outcome;
       const { codec } = member.options;
       // With a fence, the store has seen the value itself.
-      const isToCheck = run.storage && !failed && !run.loader?.fence && !lifetime?.isEmpty();
+      const isToCheck = run.storage && !failed && !run.fence && !lifetime?.isEmpty();
       try {
         if (isToCheck && value !== null && value !== undefined)
           checkStorable(codec ? codec.encode(value) : value);

@@ -1,7 +1,6 @@
 // Notices calls that can never hit, and says how to mend them.
 import { isInsideRun } from '../context/context';
 import type { Call } from '../kernel/steps';
-import { isIterationStep } from '../keys/iteration';
 import { sameKey, type Token } from '../keys/key';
 import { identitiesIn } from '../keys/tokenize';
 import type { Definition, Layer } from '../member/definition';
@@ -10,6 +9,32 @@ import { noteUse } from '../observe/versions';
 import { MemokitError } from '../support/errors';
 import { isObject } from '../support/values';
 import { keyOfArguments } from './key';
+
+/** A shorter list makes small keys, and is more likely to have this shape by chance. */
+const SHORTEST_LIST = 8;
+
+const firstIndexOf = new WeakMap<object, unknown>();
+
+function isItemOf(list: unknown, index: unknown, item: unknown): boolean {
+  if (Array.isArray(list) || ArrayBuffer.isView(list)) {
+    const items = list as unknown[];
+    return typeof index === 'number' && items.length >= SHORTEST_LIST && Object.is(items[index], item);
+  }
+  if (list instanceof Map) return list.size >= SHORTEST_LIST && Object.is(list.get(index), item);
+  return list instanceof Set && list.size >= SHORTEST_LIST && Object.is(index, item) && list.has(item);
+}
+
+/**
+ * Whether the arguments are what `map`, `forEach`, `reduce` and their like pass to a callback: an item,
+ * its index and the whole list. Keys made of those would cost the square of the list's length.
+ */
+function isIterationStep(args: readonly unknown[]): boolean {
+  const [item, index, list] = args.slice(-3) as [unknown, unknown, object];
+  if (!isItemOf(list, index, item)) return false;
+  // One such call may be chance. A walk shows when the same list comes with another index.
+  if (!firstIndexOf.has(list)) firstIndexOf.set(list, index);
+  return !Object.is(firstIndexOf.get(list), index);
+}
 
 const MAPPED_OVER =
   'it was given an item, its index and the whole list, as by list.map(fn), so those calls are not cached. ' +

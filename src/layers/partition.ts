@@ -6,7 +6,7 @@ import { inPartition, partitionIn } from '../keys/pattern';
 import { keyText } from '../keys/serialize';
 import { keyOf } from '../keys/tokenize';
 import type { Layer } from '../member/definition';
-import { MemokitError, setUpFault } from '../support/errors';
+import { setUpFault } from '../support/errors';
 import { settings, shared } from '../support/shared';
 import { checkPicked, checkText } from '../values/slips';
 
@@ -32,7 +32,7 @@ export function currentPartition(portable: boolean): Token {
     // A store knows every partition by its text. In memory only those need it that are no token, and it is marked there.
     const isUnmarked = typeof value === 'string' ? value.charCodeAt(0) > 0 : value !== undefined;
     if (!portable && isUnmarked && isToken(value)) return value;
-    const text = keyText(keyOf([checkPicked('partition', value, partition, undefined, [])], portable));
+    const text = keyText(keyOf([checkPicked('partition', value, partition, partition)], portable));
     return portable ? text : `\0${text}`;
   } finally {
     reading.isUnderWay = false;
@@ -50,8 +50,8 @@ function errorIfMoved({ member: { meter, isPortable }, key }: Call): Error | und
   } catch {
     // It gave a partition when the call was made, so that is gone.
   }
-  meter.reportOnce('MEMOKIT_PARTITION', CHANGED, undefined, CHANGED);
-  return new MemokitError('MEMOKIT_PARTITION', `${meter.name}: ${CHANGED}`);
+  meter.reportOnce('MEMOKIT_PARTITION', CHANGED, CHANGED);
+  return meter.error('MEMOKIT_PARTITION', CHANGED);
 }
 
 /** The result of a run that calls a partitioned member may be one tenant's, whether or not that call is cached. */

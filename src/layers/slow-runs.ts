@@ -39,7 +39,7 @@ class Attempts {
       // The value is as old as the attempt that found it.
       run.frame.takeOver(winner.frame);
       // With a second tier only what that has accepted may be kept, and the winner sees to it.
-      run.steps.settle(run, { ...judge(run, value), isUnkept: !!run.loader?.fence });
+      run.steps.settle(run, { ...judge(run, value), isUnkept: !!run.fence });
     }
   }
 
@@ -72,19 +72,14 @@ function attemptAgain(next: Steps, call: Call, stuck: Run): unknown {
 
 export const outwaitingSlowRuns: Layer = (next, { given, options, meter }) => {
   const triesAgain = given.ttl !== undefined && options.timeout === Infinity;
+  const effect = triesAgain ? 'another attempt is started' : 'calls for its key go on waiting';
+  const message = `a run has not settled in 30 s, and ${effect}. A shorter \`timeout\` ends such runs.`;
   return {
     miss(call, run) {
       // An Observable that has emitted is alive, however old.
       if (!run || run.age(roughTime()) < SLOW_RUN_MS || run.sharing?.hasEmitted?.())
         return next.miss(call, run);
-      if (!reported.has(run)) {
-        reported.add(run);
-        const effect = triesAgain ? 'another attempt is started' : 'calls for its key go on waiting';
-        meter.report(
-          'MEMOKIT_SLOW_RUN',
-          `a run has not settled in 30 s, and ${effect}. A shorter \`timeout\` ends such runs.`,
-        );
-      }
+      if (!reported.has(run) && reported.add(run)) meter.report('MEMOKIT_SLOW_RUN', message);
       return triesAgain ? attemptAgain(next, call, run) : next.miss(call, run);
     },
     // Wrapping this step tells the kernel that the run may end before its method's promise does.

@@ -1,7 +1,7 @@
 // The metadata registry: which members a class declares, recorded with reflect-metadata.
 import 'reflect-metadata';
 import { invalidTarget, show, typeOf } from '../support/errors';
-import { isFunction, isObject, lineage, own } from '../support/values';
+import { constructorOf, isFunction, isObject, lineage } from '../support/values';
 
 interface Listed {
   readonly property: string | symbol | undefined;
@@ -20,8 +20,8 @@ export function membersOf<M extends Listed>(target: object): M[] {
 }
 
 /** The class of a prototype; a class is its own. */
-export function classOf(home: object): { name?: string } {
-  return (isFunction(home) ? home : own(home, 'constructor')) ?? {};
+export function classOf(home: object): { readonly name?: string } {
+  return ((isFunction(home) ? home : constructorOf(home)) as { name: string }) ?? {};
 }
 
 export function labelOf(home: object | undefined, property: string | symbol): string {
@@ -36,17 +36,16 @@ export function listUnder(member: Listed, under: object): void {
 
 /** Every definition under a name, the one that calls reach first. Throws if there is none. */
 export function membersNamed<M extends Listed>(where: string, target: unknown, name: unknown): M[] {
-  const all = isObject(target)
-    ? (name === undefined ? [target] : lineage(target)).flatMap((home) => [...ownMembers<M>(home)].reverse())
-    : [];
+  const homes = !isObject(target) ? [] : name === undefined ? [target] : lineage(target);
+  const all = homes.flatMap((home) => [...ownMembers<M>(home)].reverse());
   const members = all.filter(({ property }) => property === (typeof name === 'number' ? `${name}` : name));
   if (members.length) return members;
-  const known = [...new Set(all.flatMap(({ property }) => (property ? labelOf(undefined, property) : [])))];
-  const problem =
-    name === undefined || !isObject(target)
-      ? `expected an instance or a class and a member's name, or a function from memoize(), got ${typeOf(target)}.`
-      : `${classOf(typeof target === 'function' ? target : (Object.getPrototypeOf(target) ?? {})).name} has no cached member ` +
-        `${typeof name === 'symbol' ? name.toString() : show(name)}. It has: ${known.join(', ') || 'none'}. ` +
-        'Pass the instance for an instance member, and the class for a static one.';
-  throw invalidTarget(where, problem);
+  const expected = "expected an instance or a class and a member's name, or a function from memoize()";
+  if (name === undefined || !isObject(target))
+    throw invalidTarget(where, `${expected}, got ${typeOf(target)}.`);
+  const known = new Set(all.flatMap(({ property }) => (property ? labelOf(undefined, property) : [])));
+  const owner = classOf(isFunction(target) ? target : (homes[1] ?? {})).name;
+  const problem = `${owner} has no cached member ${typeof name === 'symbol' ? name.toString() : show(name)}`;
+  const fix = 'Pass the instance for an instance member, and the class for a static one';
+  throw invalidTarget(where, `${problem}. It has: ${[...known].join(', ') || 'none'}. ${fix}.`);
 }

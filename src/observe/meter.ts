@@ -1,7 +1,19 @@
 // Counts what happens to one member, and tells listeners and `onError` under its name.
 import { MemokitError, type MemokitErrorCode, type SetUpFault } from '../support/errors';
-import { type CacheEvent, type CountedEvent, type Listener, listeners } from './events';
+import { shared } from '../support/shared';
 import { guarded, sendToOnError } from './reports';
+
+type CountedEvent = 'hit' | 'miss' | 'join' | 'stale' | 'eviction';
+
+export type CacheEvent =
+  | { type: CountedEvent; name: string }
+  | { type: 'run'; name: string; durationMs: number; failed: boolean }
+  | { type: 'error'; name: string; code: MemokitErrorCode };
+
+export type Listener = (event: CacheEvent) => unknown;
+
+/** Every listener is in `ofRuns`. One that is in no other list leaves hits at full speed. */
+export const listeners = shared('listeners', { ofAll: [] as Listener[], ofRuns: [] as Listener[] });
 
 /** Why a call missed. `unseen` also covers an entry that was evicted, deleted or released before the call. */
 export type MissReason = 'unseen' | 'expired' | 'invalidated' | 'bypassed';
@@ -29,22 +41,16 @@ export interface CacheStats {
   store?: 'up' | 'degraded' | 'down';
 }
 
-export const COUNTERS = [
-  'hits',
-  'misses',
-  'joins',
-  'staleHits',
-  'evictions',
-  'errors',
-  'expired',
-  'invalidated',
-  'bypassed',
-] as const;
+/** The counters of misses by their reason. The rest are unseen. */
+const REASONS = ['expired', 'invalidated', 'bypassed'] as const;
+export const COUNTERS = ['hits', 'misses', 'joins', 'staleHits', 'evictions', 'errors', ...REASONS] as const;
 
 export type Counts = Record<(typeof COUNTERS)[number], number>;
 
 /** A member that has not hit in this many calls is told why, if that shows. */
 export const CALLS_BEFORE_REPORT = 1000;
+
+const threw = (what: string): string => `${what} threw; see the cause.`;
 
 /** A meter holds no function, so a cache that outlives its class may keep it. */
 export class Meter {
@@ -54,7 +60,6 @@ export class Meter {
   staleHits = 0;
   evictions = 0;
   errors = 0;
-  /** Misses for these reasons. The rest are unseen. */
   expired = 0;
   invalidated = 0;
   bypassed = 0;
@@ -91,6 +96,10 @@ export class Meter {
     this.emit(listeners.ofRuns, { type: 'run', name: this.name, durationMs, failed });
   }
 
+  error(code: MemokitErrorCode, message: string, cause?: unknown): MemokitError {
+    return new MemokitError(code, `${this.name}: ${message}`, cause);
+  }
+
   /** Reports a failure that no caller sees. */
   report(code: MemokitErrorCode, message: string, cause?: unknown): void {
     this.errors++;
@@ -98,7 +107,7 @@ export class Meter {
   }
 
   /** Reports a fault in how the member is set up, which would otherwise come with every call. */
-  reportOnce(code: MemokitErrorCode, message: string, cause?: unknown, topic: string = code): void {
+  reportOnce(code: MemokitErrorCode, message: string, topic: string = code, cause?: unknown): void {
     if (this.hasReported(topic)) return;
     (this.reportedOnce ??= new Set()).add(topic);
     this.report(code, message, cause);
@@ -116,25 +125,22 @@ export class Meter {
 
   /** Reports that `what` threw. memokit's own errors keep their code and message. */
   reportThrown(what: string, error: unknown): void {
-    if (!(error instanceof MemokitError))
-      this.report('MEMOKIT_CALLBACK', `${what} threw; see the cause.`, error);
-    else if ((error as SetUpFault).isSetUpFault)
-      this.reportOnce(error.code, error.message, undefined, error.message);
-    else this.report(error.code, error.message);
+    if (!(error instanceof MemokitError)) return this.report('MEMOKIT_CALLBACK', threw(what), error);
+    const { code, message, isSetUpFault } = error as SetUpFault;
+    if (isSetUpFault) this.reportOnce(code, message, message);
+    else this.report(code, message);
   }
 
   /** Reports the failure of a run, which `runEnded` has already counted. */
   reportUncounted(code: MemokitErrorCode, message: string, cause?: unknown): void {
-    sendToOnError(new MemokitError(code, `${this.name}: ${message}`, cause));
+    sendToOnError(this.error(code, message, cause));
     this.emit(listeners.ofAll, { type: 'error', name: this.name, code });
   }
 
   private emit(group: Listener[], event: CacheEvent): void {
     // A listener's failure makes no event, since that would reach the same listener again.
     const onFailure = (error: unknown): void =>
-      sendToOnError(
-        new MemokitError('MEMOKIT_CALLBACK', `${this.name}: a listener threw; see the cause.`, error),
-      );
+      sendToOnError(this.error('MEMOKIT_CALLBACK', threw('a listener'), error));
     for (const listener of group) guarded(() => listener(event), onFailure);
   }
 }

@@ -32,9 +32,7 @@ export function guarded(action: () => unknown, onFailure: (error: unknown) => vo
 }
 
 export function sendToOnError(error: MemokitError): void {
-  const warn = (): void => {
-    if (isNews(error)) console.warn(error);
-  };
+  const warn = (): unknown => isNews(error) && console.warn(error);
   const { onError = warn } = reporting;
   guarded(() => onError(error), warn);
 }

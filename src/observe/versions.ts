@@ -4,15 +4,14 @@ import { Meter } from './meter';
 
 const versions = shared('versions', { hasOther: false, isInUse: false, meter: new Meter('memokit') });
 
+const TWO_VERSIONS =
+  "two versions of memokit are loaded, and neither's invalidations, transactions and partition reach the other's " +
+  'members. Find them with `npm ls memokit`, and bring them to one, with `overrides` if need be.';
+
 /** A version that is loaded and never used misses nothing. By its first use, `onError` has usually been set. */
 export function noteUse(): void {
   versions.isInUse = true;
-  if (!versions.hasOther) return;
-  versions.meter.reportOnce(
-    'MEMOKIT_TWO_VERSIONS',
-    "two versions of memokit are loaded, and neither's invalidations, transactions and partition reach the members " +
-      'of the other. Find them with `npm ls memokit`, and bring them to one version, with `overrides` if need be.',
-  );
+  if (versions.hasOther) versions.meter.reportOnce('MEMOKIT_TWO_VERSIONS', TWO_VERSIONS);
 }
 
 /** An older version knows nothing of this one and may be loaded later, so its place on `globalThis` is watched. */

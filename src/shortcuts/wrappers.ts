@@ -9,7 +9,7 @@ import { passOnEntry, resultOf } from '../kernel/results';
 import { type Call, type Member, Run, type Steps } from '../kernel/steps';
 import { isToken, type Key, type Token } from '../keys/key';
 import { signalOf, signalsIn } from '../keys/signals';
-import { listeners } from '../observe/events';
+import { listeners } from '../observe/meter';
 import type { Cache } from '../storage/cache';
 import type { Entry } from '../storage/entry';
 import { slotKey, type Slots } from '../storage/slots';

@@ -2,9 +2,11 @@
 import { shared } from './shared';
 import { isNative } from './values';
 
+type Action<Result> = (...args: never[]) => Result;
+
 /** The part of AsyncLocalStorage that memokit uses. */
 export interface AsyncStorage<Store> {
-  run<Result>(store: Store, action: (...args: never[]) => Result, ...args: unknown[]): Result;
+  run<R>(store: Store, action: Action<R>, ...args: unknown[]): R;
   getStore(): Store | undefined;
   enterWith?(store: Store | undefined): void;
   disable?(): void;
@@ -17,12 +19,8 @@ export interface AsyncStorage<Store> {
 export type InContext = <Result>(action: () => Result, ifRefused?: () => Result) => Result;
 
 export interface AsyncHooks {
-  AsyncLocalStorage?: (new <Store>() => AsyncStorage<Store>) & {
-    snapshot?(): <Result>(action: () => Result) => Result;
-  };
-  AsyncResource?: new (type: string) => {
-    runInAsyncScope<Result>(action: (...args: never[]) => Result, ...selfAndArgs: unknown[]): Result;
-  };
+  AsyncLocalStorage?: { new <Store>(): AsyncStorage<Store>; snapshot?(): <R>(action: () => R) => R };
+  AsyncResource?: new (type: string) => { runInAsyncScope<R>(action: Action<R>, ...rest: unknown[]): R };
 }
 
 const found = shared('async hooks', { hooks: undefined as AsyncHooks | undefined });
@@ -59,10 +57,9 @@ export function captureContext(): InContext {
  * async resource. It has no API to leave them off, so they are erased from what outlives the request.
  */
 export function withoutContext<Resource extends object>(resource: Resource): Resource {
-  for (const symbol of Object.getOwnPropertySymbols(resource)) {
+  for (const symbol of Object.getOwnPropertySymbols(resource))
     if (symbol.description === 'kResourceStore' || symbol.description === 'context_frame')
       (resource as Record<symbol, unknown>)[symbol] = undefined;
-  }
   return resource;
 }
 
@@ -78,21 +75,25 @@ export function detached<Result>(action: () => Result): Result {
  */
 export const NativePromise = (async () => {})().constructor as PromiseConstructor;
 
+export async function succeeds(promise: Promise<unknown>): Promise<boolean> {
+  return (await NativePromise.allSettled([promise]))[0].status === 'fulfilled';
+}
+
+type Then<T, R> = (value: T) => R | Promise<R>;
+
 /** The last `then` that was found to be the engine's. */
 let nativeThen: unknown;
 
 /** `promise.then`, with callbacks that run in the context of this call. zone.js replaces the native `then` too. */
-export function thenInContext<Value, Result>(
-  promise: Promise<Value>,
-  onValue: (value: Value) => Result | Promise<Result>,
-  onError?: (error: unknown) => Result | Promise<Result>,
-): Promise<Result> {
+export function thenInContext<T, R>(
+  promise: Promise<T>,
+  onValue: Then<T, R>,
+  onError?: Then<unknown, R>,
+): Promise<R> {
   const { then } = promise;
   if (then !== nativeThen && isNative(then)) nativeThen = then;
   if (then === nativeThen) return promise.then(onValue, onError);
   const inContext = captureContext();
-  return promise.then(
-    (value) => inContext(() => onValue(value)),
-    onError && ((error: unknown) => inContext(() => onError(error))),
-  );
+  const bound = (callback: Then<T, R>) => (value: T) => inContext(() => callback(value));
+  return promise.then(bound(onValue), onError && bound(onError));
 }

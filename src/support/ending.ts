@@ -1,6 +1,13 @@
 // Does something when a method's work has ended, whether that is a value, a promise, a lazy query or an Observable.
 import { followLazy } from './lazy';
-import { baseClassOf, isEagerPromise, type Observable, resultKind, withInputsOf } from './result-kinds';
+import {
+  baseClassOf,
+  isEagerPromise,
+  type Observable,
+  type Observer,
+  resultKind,
+  withInputsOf,
+} from './result-kinds';
 import { shared } from './shared';
 
 /** One go at the work. An Observable has one for each subscriber, and a lazy query one each time it is run. */
@@ -36,8 +43,7 @@ async function afterPromise(promise: unknown, ending: Ending): Promise<unknown> 
 }
 
 function afterEachSubscription(source: Observable, begin: () => Ending): Observable {
-  const Base = baseClassOf(source);
-  const observed = new Base((subscriber) => {
+  const observed = new (baseClassOf(source))((subscriber) => {
     const ending = begin();
     let ended = false;
     const done = endings.onBegin?.();
@@ -46,24 +52,13 @@ function afterEachSubscription(source: Observable, begin: () => Ending): Observa
       ended = true;
       done?.();
     };
+    const observer: Observer = {
+      next: (value) => (ending.succeeded?.(value), subscriber.next(value)),
+      error: (error) => (end(), subscriber.error(error)),
+      complete: () => (end(), subscriber.complete()),
+    };
     subscriber.add(end);
-    const subscription = ending.enter(() =>
-      source.subscribe({
-        next(value) {
-          ending.succeeded?.(value);
-          subscriber.next(value);
-        },
-        error(error) {
-          end();
-          subscriber.error(error);
-        },
-        complete() {
-          end();
-          subscriber.complete();
-        },
-      }),
-    );
-    subscriber.add(subscription);
+    subscriber.add(ending.enter(() => source.subscribe(observer)));
   });
   return withInputsOf(source, observed);
 }

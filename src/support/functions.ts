@@ -6,10 +6,9 @@ import { type Method, sourceOf } from './values';
 export function disguise(wrapper: Method, original: Method): Method {
   for (const property of ['name', 'length'] as const)
     Object.defineProperty(wrapper, property, { value: original[property] });
-  for (const property of Reflect.ownKeys(original)) {
+  for (const property of Reflect.ownKeys(original))
     if (!Object.hasOwn(wrapper, property) && property !== 'arguments' && property !== 'caller')
       Object.defineProperty(wrapper, property, Object.getOwnPropertyDescriptor(original, property)!);
-  }
   for (const key of Reflect.getOwnMetadataKeys(original))
     Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, original), wrapper);
   return Object.setPrototypeOf(wrapper, Object.getPrototypeOf(original));
@@ -36,13 +35,12 @@ export function isGenerated(name: string): boolean {
  */
 export function outlineOf(fn: Method): string {
   const source = sourceOf(fn);
-  const depthOfMembers = /^class\b/.test(source) ? 1 : -1;
+  const ofMembers = /^class\b/.test(source) ? 1 : -1;
   let depth = 0;
   return source.replace(TOKEN, (token, _quote, at: number) => {
     if (token === '{' || token === '(') depth++;
     else if (token === '}' || token === ')') depth--;
-    const isMember =
-      depth === depthOfMembers && !/=\s*(?:new )?$/.test(source.slice(Math.max(0, at - 8), at));
+    const isMember = depth === ofMembers && !/=\s*(?:new )?$/.test(source.slice(Math.max(0, at - 8), at));
     return /^[A-Za-z_$]/.test(token) && !isMember && isGenerated(token) ? '' : token;
   });
 }

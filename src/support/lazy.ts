@@ -1,7 +1,7 @@
 // A thenable that starts its work only when it is asked to, such as a query of Prisma, knex, Drizzle or Mongoose.
 import { NativePromise } from './async';
 import { isEagerPromise, resultKind } from './result-kinds';
-import { isFunction, type Method } from './values';
+import { isFunction } from './values';
 
 /** Is given the way to run the query, and returns the promise that the query's caller is to get. */
 type OnRun = (start: () => unknown) => Promise<unknown>;
@@ -15,7 +15,7 @@ export function followLazy(lazy: object, onRun: OnRun): object {
   const awaited = (): Promise<unknown> => {
     isAwaited = true;
     return onRun(
-      () => new NativePromise((resolve, reject) => (lazy as PromiseLike<unknown>).then(resolve, reject)),
+      () => new NativePromise((...callbacks) => (lazy as PromiseLike<unknown>).then(...callbacks)),
     );
   };
   const follow = (result: unknown): unknown => {
@@ -31,9 +31,7 @@ export function followLazy(lazy: object, onRun: OnRun): object {
       const field: unknown = Reflect.get(lazy, name);
       if (!isFunction(field) || name === 'constructor') return field;
       // Methods get the original as `this`, which its #private fields need.
-      return new Proxy(field, {
-        apply: (method: Method, _self, args) => follow(Reflect.apply(method, lazy, args)),
-      });
+      return new Proxy(field, { apply: (_method, _self, args) => follow(Reflect.apply(field, lazy, args)) });
     },
   });
   try {

@@ -1,7 +1,7 @@
 // Tells values, promises and Observables apart. The core cannot import rxjs, so it goes by shape.
 import { NativePromise } from './async';
 import { shared } from './shared';
-import { isFunction, isObject, lineage, own } from './values';
+import { constructorOf, isFunction, isObject, lineage, own } from './values';
 
 export type ResultKind = 'value' | 'promise' | 'observable';
 
@@ -32,10 +32,8 @@ export function resultKind(result: unknown): ResultKind {
   const fields = result as Record<PropertyKey, unknown>;
   try {
     if (isFunction(fields.then)) return 'promise';
-    const observable =
-      isFunction(fields.subscribe) &&
-      isFunction(fields.pipe) &&
-      (fields['@@observable'] ?? fields[Reflect.get(Symbol, 'observable')]);
+    if (!isFunction(fields.subscribe) || !isFunction(fields.pipe)) return 'value';
+    const observable = fields['@@observable'] ?? fields[Reflect.get(Symbol, 'observable')];
     // A BehaviorSubject holds state of its own, and is a value like any other object.
     return observable && !fields.getValue ? 'observable' : 'value';
   } catch {
@@ -50,8 +48,7 @@ export function resultKind(result: unknown): ResultKind {
  */
 export function isEagerPromise(thenable: object): boolean {
   const [definer, overridden] = lineage(thenable).filter((link) => Object.hasOwn(link, 'then'));
-  const Class = definer && !overridden ? own(definer, 'constructor') : undefined;
-  return isFunction(Class) && isFunction(Reflect.get(Class, 'resolve'));
+  return !!definer && !overridden && isFunction(Object(constructorOf(definer)).resolve);
 }
 
 /** A promise of any kind, as against a query builder or another thenable. */
@@ -61,9 +58,8 @@ export function isPromise(value: unknown): value is PromiseLike<unknown> {
 
 /** The `Observable` class of the copy of rxjs that made `source`. */
 export function baseClassOf(source: Observable): ObservableClass {
-  return lineage(source)
-    .filter((link) => own(link, 'subscribe'))
-    .pop()!.constructor as ObservableClass;
+  const definers = lineage(source).filter((link) => own(link, 'subscribe'));
+  return definers.pop()!.constructor as ObservableClass;
 }
 
 /** If `source` is a Subject, callers of the Observable that stands in for it can still feed it. */

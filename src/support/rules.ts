@@ -1,5 +1,5 @@
 // Checks any object of options against a table of rules, words the errors, and suggests what was meant.
-import { badArgument, invalidOption, show } from './errors';
+import { badArgument, invalidOption, show, typeOf } from './errors';
 import { isAmbiguous, toMilliseconds } from './units';
 import { isComposite, isFunction, isStrings, type Method } from './values';
 
@@ -46,6 +46,15 @@ export function readOptions(where: string, given: unknown, rules: Record<string,
   return options;
 }
 
+export function checkFunction(where: string, given: unknown, example: string): void {
+  if (!isFunction(given)) throw badArgument(where, 'a function', show(given), `Write ${where}(${example})`);
+}
+
+export function checkArguments(where: string, args: unknown, example: string): void {
+  if (!Array.isArray(args))
+    throw badArgument(where, 'an array of arguments', typeOf(args), `Write ${example}`);
+}
+
 /** What other libraries call our options. */
 const SYNONYMS: Record<string, RegExp> = {
   ttl: /^(expir|maxAge|duration)/i,
@@ -69,11 +78,10 @@ const EQUIVALENTS: [RegExp, string][] = [
 
 function editDistance(a: string, b: string): number {
   let row = [...Array(b.length + 1).keys()];
-  for (const [i, letter] of [...a].entries()) {
-    const next = [i + 1];
-    for (let j = 0; j < b.length; j++)
-      next.push(Math.min(next[j] + 1, row[j + 1] + 1, row[j] + Number(letter !== b[j])));
-    row = next;
+  for (const letter of a) {
+    let left = row[0];
+    const diagonal = (j: number): number => (j ? row[j - 1] - Number(letter === b[j - 1]) : Infinity);
+    row = row.map((above, j) => (left = 1 + Math.min(left, above, diagonal(j))));
   }
   return row[b.length];
 }

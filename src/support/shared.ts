@@ -6,10 +6,8 @@ export const STATE_VERSION = 3;
 /** Where on `globalThis` a version keeps its state. */
 export const stateKey = (version: number): symbol => Symbol.for(`memokit.${version}`);
 
-const slots = ((globalThis as Record<symbol, unknown>)[stateKey(STATE_VERSION)] ??= {}) as Record<
-  string,
-  unknown
->;
+const everywhere = globalThis as Record<symbol, Record<string, unknown>>;
+const slots = (everywhere[stateKey(STATE_VERSION)] ??= {});
 
 /**
  * State that exists once per process, even when the ESM and the CommonJS build are both loaded.

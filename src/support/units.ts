@@ -27,12 +27,11 @@ export function toMilliseconds(duration: unknown): number {
   return read && read === text.length ? Math.round(total * 1e3) / 1e3 : NaN;
 }
 
-const UNITS = 'BKMG';
+const SIZE = /^\s*(\d*\.?\d+)\s*(B|[KMG]i?B)\s*$/i;
 
 /** Reads a number of bytes, or text such as `'64MB'`, in which a kilobyte has 1,024. NaN for anything else. */
 export function toBytes(size: unknown): number {
   if (typeof size === 'number') return size;
-  const [, amount, unit] =
-    (typeof size === 'string' && /^\s*(\d*\.?\d+)\s*(B|[KMG]i?B)\s*$/i.exec(size)) || [];
-  return unit ? Number(amount) * 1024 ** UNITS.indexOf(unit[0].toUpperCase()) : NaN;
+  const [, amount, unit] = (typeof size === 'string' && SIZE.exec(size)) || [];
+  return unit ? Number(amount) * 1024 ** 'BKMG'.indexOf(unit[0].toUpperCase()) : NaN;
 }

@@ -28,6 +28,11 @@ export function own(object: object, name: PropertyKey): unknown {
   return Object.getOwnPropertyDescriptor(object, name)?.value;
 }
 
+export function constructorOf(prototype: object): Method | undefined {
+  const constructor = own(prototype, 'constructor');
+  return isFunction(constructor) ? constructor : undefined;
+}
+
 export function isVisible(object: object, name: PropertyKey): boolean {
   return Object.prototype.propertyIsEnumerable.call(object, name);
 }

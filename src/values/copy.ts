@@ -23,19 +23,15 @@ function shellOf(value: object, type: string | undefined): object {
   return /^(Number|String|Boolean|BigInt|Symbol)$/.test(type) ? Object(value.valueOf()) : new Class(value);
 }
 
-/** The copying of one object. It yields each object inside that, and is resumed with its copy. */
-type Copying = Generator<object, unknown, unknown>;
+/** The copying of one object. It yields each value inside that, and is resumed with its copy. */
+type Copying = Generator<unknown, unknown, unknown>;
 
 function* fill(original: object, shell: object, type: string | undefined): Copying {
   if (type === 'Map') {
     for (const [key, item] of original as Map<unknown, unknown>)
-      (shell as Map<unknown, unknown>).set(
-        isComposite(key) ? yield key : key,
-        isComposite(item) ? yield item : item,
-      );
+      (shell as Map<unknown, unknown>).set(yield key, yield item);
   } else if (type === 'Set') {
-    for (const item of original as Set<unknown>)
-      (shell as Set<unknown>).add(isComposite(item) ? yield item : item);
+    for (const item of original as Set<unknown>) (shell as Set<unknown>).add(yield item);
   } else if (type && !/^(Object|Array|Date|RegExp)$/.test(type)) return shell;
   for (const name of Reflect.ownKeys(original)) {
     const field = Object.getOwnPropertyDescriptor(original, name)!;
@@ -43,11 +39,8 @@ function* fill(original: object, shell: object, type: string | undefined): Copyi
       const value: unknown = isComputed(field) ? Reflect.get(original, name) : field.value;
       Object.assign(field, { value: isComposite(value) ? yield value : value, writable: true });
     }
-    Reflect.defineProperty(
-      shell,
-      name,
-      Object.hasOwn(shell, name) ? field : { ...field, configurable: true },
-    );
+    if (!Object.hasOwn(shell, name)) field.configurable = true;
+    Reflect.defineProperty(shell, name, field);
   }
   return shell;
 }
@@ -63,15 +56,15 @@ function copy(root: unknown, onUnknown: (value: object) => void): unknown {
   const copies = new Map<object, unknown>();
   const stack: Copying[] = [];
   function* recode(value: object, { encode, decode }: Registration): Copying {
-    const encoded = encode!(value);
-    const result = decode!(isComposite(encoded) ? yield encoded : encoded);
+    const result = decode!(yield encode!(value));
     copies.set(value, result);
     return result;
   }
   /** Returns the copy, or else puts the making of it on the stack. */
-  const visit = (value: object): unknown => {
+  const visit = (value: unknown): unknown => {
+    if (!isComposite(value)) return value;
     if (copies.has(value)) return copies.get(value) ?? onUnknown(value) ?? value;
-    const { registration, dto, valueType } = kindOf(Object.getPrototypeOf(value));
+    const { registration, dto, valueType } = kindOf(value);
     const type = typeNameOf(value);
     let result: object | undefined = value;
     if (registration?.encode) {
@@ -96,10 +89,8 @@ function copy(root: unknown, onUnknown: (value: object) => void): unknown {
 /** What `clone: true` does. */
 export function copyResult(value: unknown): unknown {
   return copy(value, (unknown) => {
-    throw new MemokitError(
-      'MEMOKIT_CALLBACK',
-      `\`clone: true\` cannot copy an instance of ${classNameOf(unknown)}, so the result was not kept. Add ${registrationFor(unknown)}.`,
-    );
+    const problem = `\`clone: true\` cannot copy an instance of ${classNameOf(unknown)}, so the result was not kept`;
+    throw new MemokitError('MEMOKIT_CALLBACK', `${problem}. Add ${registrationFor(unknown)}.`);
   });
 }
 

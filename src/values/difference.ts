@@ -14,7 +14,7 @@ interface Pair {
 const ABSENT = Symbol();
 
 function partsOf(value: object): [Step, unknown][] {
-  const { registration, valueType } = kindOf(Object.getPrototypeOf(value));
+  const { registration, valueType } = kindOf(value);
   const type = typeNameOf(value);
   if (registration?.encode) return [['', registration.encode(value)]];
   if (valueType) return [['', valueType.read(value)]];
@@ -47,12 +47,8 @@ export function firstDifferenceIn(a: unknown, b: unknown): string | undefined {
     });
     for (const place of [...new Set([...left.keys(), ...right.keys()])].reverse()) {
       const [one, other] = [left.get(place), right.get(place)];
-      pending.push({
-        a: one ? one[1] : ABSENT,
-        b: other ? other[1] : ABSENT,
-        step: (one ?? other)![0],
-        parent: pair,
-      });
+      const [a, b] = [one, other].map((part) => (part ? part[1] : ABSENT));
+      pending.push({ a, b, step: (one ?? other)![0], parent: pair });
     }
   }
   return undefined;

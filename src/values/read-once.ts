@@ -18,9 +18,9 @@ export function readOnceKind(value: unknown): ReadOnce | undefined {
       if (/ Iterator$|^Iterator Helper$/.test(tag) && !fields[Symbol.asyncIterator]) return 'iterator';
     }
     if (isFunction(fields.getStream) && isFunction(fields.getHeaders)) return 'file';
-    return fields[Symbol.asyncIterator] && isFunction(fields.next ?? fields.read ?? fields.getReader)
-      ? 'stream'
-      : undefined;
+    const isStream =
+      fields[Symbol.asyncIterator] && isFunction(fields.next ?? fields.read ?? fields.getReader);
+    return isStream ? 'stream' : undefined;
   } catch {
     // A proxy that throws on unknown names is an ordinary value.
     return undefined;
@@ -30,8 +30,6 @@ export function readOnceKind(value: unknown): ReadOnce | undefined {
 /** As far as can be seen from outside. Node marks its web streams with the symbol. */
 export function isUsedUp(value: unknown): boolean {
   const fields = value as Record<PropertyKey, unknown>;
-  return (
-    !!(fields.bodyUsed || fields.readableEnded || fields.destroyed) ||
-    fields[Symbol.for('nodejs.stream.readable')] === false
-  );
+  const isUnreadable = fields[Symbol.for('nodejs.stream.readable')] === false;
+  return isUnreadable || !!(fields.bodyUsed || fields.readableEnded || fields.destroyed);
 }

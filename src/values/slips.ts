@@ -12,18 +12,15 @@ export function checkPicked(
   option: string,
   picked: unknown,
   callback: Method,
-  self: unknown,
-  args: unknown[],
+  recall: () => unknown,
 ): unknown {
   if (!isPromise(picked)) return picked;
   // A promise that already existed, such as an argument, is a key like any other object.
-  const again = isAsyncFunction(callback) ? undefined : callback.apply(self, args);
+  const again = isAsyncFunction(callback) ? undefined : recall();
   if (again === picked) return picked;
   for (const each of [picked, again]) if (isPromise(each)) each.then(undefined, ignore);
-  throw setUpFault(
-    'MEMOKIT_NEVER_HITS',
-    `\`${option}\` returns a promise, which is never waited for, so calls run uncached. Remove \`async\`, and return the value itself.`,
-  );
+  const problem = `\`${option}\` returns a promise, which is never waited for, so calls run uncached`;
+  throw setUpFault('MEMOKIT_NEVER_HITS', `${problem}. Remove \`async\`, and return the value itself.`);
 }
 
 function holdsOnlyUndefined(picked: unknown): boolean {
@@ -63,6 +60,6 @@ export function checkText(meter: Meter, what: string, texts: Key | readonly stri
         ? "Check the names of the fields in it, and write `?? ''` after one that may be missing."
         : "Put the object's id there.";
     const message = `${what} has \`${word}\` in its text, so it stands for other data than was meant. ${fix}`;
-    meter.reportOnce('MEMOKIT_CALLBACK', message, undefined, what + word);
+    meter.reportOnce('MEMOKIT_CALLBACK', message, what + word);
   }
 }

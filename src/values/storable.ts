@@ -15,6 +15,11 @@ function hasExtraProperties(value: object, type: string): boolean {
   return last !== undefined && last !== 'constructor' && !('length' in value && /^\d+$/.test(last));
 }
 
+const fixIn = (owner: Registration | undefined): string =>
+  owner
+    ? `Give registerClass(${owner.name}) \`encode\` and \`decode\``
+    : 'Leave it out, or map the result with `codec`';
+
 /** Throws an error whose message names the path and the fix. Returns the stored form of each registered instance. */
 export function checkStorable(root: unknown): Map<unknown, StoredInstance> {
   const instances = new Map<unknown, StoredInstance>();
@@ -25,13 +30,9 @@ export function checkStorable(root: unknown): Map<unknown, StoredInstance> {
     throw new Error(`${pathText(path)} is ${what}. ${fix}`);
   };
   const check = (value: unknown, owner: Registration | undefined): void => {
-    const fix = (): string =>
-      owner
-        ? `Give registerClass(${owner.name}) \`encode\` and \`decode\``
-        : 'Leave it out, or map the result with `codec`';
-    if (typeof value === 'function' || typeof value === 'symbol') refuse(`a ${typeof value}`, fix());
+    if (typeof value === 'function' || typeof value === 'symbol') refuse(`a ${typeof value}`, fixIn(owner));
     if (!isComposite(value) || checked.get(value)) return;
-    const { registration } = kindOf(Object.getPrototypeOf(value));
+    const { registration } = kindOf(value);
     if (checked.has(value)) {
       if (registration?.encode)
         refuse(`an instance of ${registration.name} inside itself`, 'Have `encode` leave the cycle out');
@@ -47,7 +48,7 @@ export function checkStorable(root: unknown): Map<unknown, StoredInstance> {
     } else {
       if (!type) return refuse(`an instance of ${classNameOf(value)}`, `Add ${registrationFor(value)}`);
       if (hasExtraProperties(value, type))
-        refuse(`${type === 'Array' ? 'an array' : `a ${type}`} with properties`, fix());
+        refuse(`${type === 'Array' ? 'an array' : `a ${type}`} with properties`, fixIn(owner));
       children = childrenOf(value);
     }
     for (const [step, child] of children) {

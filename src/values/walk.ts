@@ -6,7 +6,7 @@ export type Step = string | number;
 
 /** The name of a value's built-in class; `Object` for plain objects, and undefined for other instances. */
 export function typeNameOf(value: object): string | undefined {
-  return builtInOf(value, kindOf(Object.getPrototypeOf(value)));
+  return builtInOf(value, kindOf(value));
 }
 
 /** The same for two values of one class, also if that is a built-in of two realms. */
@@ -17,13 +17,14 @@ export function classOf(value: object): unknown {
 /** A Map gives its keys and values in turn. Other built-ins hold no further values. */
 export function childrenOf(value: object): [Step, unknown][] {
   const type = typeNameOf(value);
+  if (!type || type === 'Object') return Object.entries(value);
   const children: [Step, unknown][] = [];
+  let position = 0;
   if (type === 'Array') (value as unknown[]).forEach((item, i) => children.push([i, item]));
-  else if (type === 'Set') for (const item of value as Set<unknown>) children.push([children.length, item]);
-  else if (type === 'Map') {
+  else if (type === 'Set') for (const item of value as Set<unknown>) children.push([position++, item]);
+  else if (type === 'Map')
     for (const [key, item] of value as Map<unknown, unknown>)
-      children.push([children.length / 2, key], [children.length / 2, item]);
-  } else if (!type || type === 'Object') return Object.entries(value);
+      children.push([position, key], [position++, item]);
   return children;
 }
 
