@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { nodeResolve } from '@rollup/plugin-node-resolve';
 import typescript from '@rollup/plugin-typescript';
 import { dts } from 'rollup-plugin-dts';
+import { shorten } from './scripts/shorten.mjs';
 
 const input = {
   index: 'src/index.ts',
@@ -70,5 +71,12 @@ export default [
     plugins: [dts()],
     // Only a module may declare globals, and this one has no export of its own.
     output: ['d.mts', 'd.ts'].map((extension) => ({ ...output('es', extension), footer: 'export {};' })),
+  },
+  // Every entry point has a browser build, since all that are in one bundle must share the core.
+  {
+    input: Object.fromEntries(Object.keys(input).map((name) => [name, `dist/${name}.mjs`])),
+    external,
+    plugins: [shorten()],
+    output: [{ ...output('es', 'mjs'), dir: 'dist/browser' }],
   },
 ];

@@ -5,7 +5,7 @@ import { median, table } from './harness.mjs';
 
 async function kilobytes(names, external) {
   const { outputFiles } = await build({
-    stdin: { contents: `export ${names} from '../dist/index.mjs'`, resolveDir: import.meta.dirname },
+    stdin: { contents: `export ${names} from 'memokit'`, resolveDir: `${import.meta.dirname}/..` },
     bundle: true,
     minify: true,
     format: 'esm',

@@ -10,6 +10,7 @@ const hash = createHash('sha256');
 for (const file of [
   ...sources.sort().map((name) => join('src', name)),
   'rollup.config.mjs',
+  'scripts/shorten.mjs',
   'tsconfig.json',
   'package-lock.json',
 ]) {

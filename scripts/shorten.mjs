@@ -1,48 +1,82 @@
-// A rollup plugin for the browser build. No bundler may rename a property, and the names of memokit's own are a
-// fifteenth of a bundle, so this shortens them.
-import { createHash } from 'node:crypto';
-import { minify } from 'terser';
+// The rollup plugin of the browser build. An application's bundler may rename no property, and the names of
+// memokit's own would be a fourteenth of what it ships, so they are shortened here.
+import { readdirSync, readFileSync } from 'node:fs';
+import { relative } from 'node:path';
+import { minify_sync as minify } from 'terser';
 import ts from 'typescript';
+
+/** The core imports neither of these, and describes their objects with types of its own. */
+const DESCRIBED = /\/(async_hooks|rxjs\/.*\/(Observable|Subject|Subscriber|Subscription))\.d\.ts$/;
+
+const isCore = (node) => /^src.(?!integrations)/.test(relative('.', node.getSourceFile().fileName));
 
 function visit(node, action) {
   action(node);
   ts.forEachChild(node, (child) => visit(child, action));
 }
 
-const isMember = (node) => ts.isTypeElement(node) || ts.isClassElement(node) || ts.isParameterPropertyDeclaration(node, node.parent);
+/** The type of the object whose property `node` reads or writes, if it does. */
+function typeOfOwner(checker, node) {
+  const { parent } = node;
+  if (ts.isPropertyAccessExpression(node)) return checker.getTypeAtLocation(node.expression);
+  if (ts.isObjectBindingPattern(parent)) return checker.getTypeAtLocation(parent);
+  if (!ts.isObjectLiteralExpression(parent)) return undefined;
+  return checker.getContextualType(parent) ?? checker.getTypeAtLocation(parent);
+}
 
-/**
- * The properties that only the core knows. A name stays if it is also in a public type, in an integration, in a
- * string, or on an object that the core does not declare or only describes.
- */
-function internalNames(publicTypes) {
+function isDeclaredInCore(checker, owner, name) {
+  const types = (owner.isUnion() ? owner.types : [owner]).map((type) => checker.getApparentType(type));
+  const symbols = types.flatMap((type) => checker.getPropertyOfType(type, name) ?? []);
+  return symbols.length > 0 && symbols.every(({ declarations }) => declarations?.every(isCore));
+}
+
+/** A name is kept if it is ever in a string, in a public type, or on an object that the core does not declare. */
+function sortNames() {
   const { config } = ts.readConfigFile('tsconfig.json', ts.sys.readFile);
   const { fileNames, options } = ts.parseJsonConfigFileContent(config, ts.sys, '.');
   const program = ts.createProgram(fileNames, options);
   const checker = program.getTypeChecker();
-  const isCore = (node) => /^src\/(?!integrations)/.test(node.getSourceFile().fileName.replace(`${process.cwd()}/`, ''));
-  const declared = new Set();
-  const kept = new Set();
-  for (const text of publicTypes)
-    visit(ts.createSourceFile('', text, ts.ScriptTarget.Latest), (node) => ts.isIdentifier(node) && kept.add(node.text));
-  const use = (name, type) => {
-    const symbols = (type.isUnion() ? type.types : [type]).flatMap((each) => checker.getPropertyOfType(checker.getApparentType(each), name) ?? []);
-    const isOwn = symbols.length && symbols.every(({ declarations }) => declarations?.every(isCore));
-    (isOwn ? declared : kept).add(name);
-  };
+  const [own, kept] = [new Set(), new Set()];
+  const publicTypes = readdirSync('dist', { recursive: true })
+    .filter((file) => file.endsWith('.d.ts'))
+    .map((file) => ts.createSourceFile(file, readFileSync(`dist/${file}`, 'utf8'), ts.ScriptTarget.Latest));
+  for (const file of [
+    ...publicTypes,
+    ...program.getSourceFiles().filter(({ fileName }) => DESCRIBED.test(fileName)),
+  ])
+    visit(file, (node) => (ts.isParameter(node) && !node.modifiers) || kept.add(node.name?.text));
   for (const file of fileNames) {
     visit(program.getSourceFile(file), (node) => {
-      const name = (node.propertyName ?? node.name)?.text;
       if (ts.isStringLiteralLike(node)) kept.add(node.text);
-      else if (!name) return;
-      else if (ts.isPropertyAccessExpression(node)) use(name, checker.getTypeAtLocation(node.expression));
-      else if (ts.isBindingElement(node) && ts.isObjectBindingPattern(node.parent)) use(name, checker.getTypeAtLocation(node.parent));
-      else if (ts.isObjectLiteralExpression(node.parent)) {
-        const expected = checker.getContextualType(node.parent);
-        use(name, expected ?? checker.getTypeAtLocation(node.parent));
-      } else if (isMember(node) && ts.findAncestor(node, (each) => ts.getJSDocTags(each).some(({ tagName }) => tagName.text === 'foreign'))) kept.add(name);
+      const name = (node.propertyName ?? node.name)?.text;
+      const owner = name && typeOfOwner(checker, node);
+      if (owner) (isDeclaredInCore(checker, owner, name) ? own : kept).add(name);
     });
   }
-  return [...declared].filter((name) => !kept.has(name));
+  return { shortened: [...own].filter((name) => !kept.has(name)), kept: [...kept].filter(Boolean) };
 }
-export { internalNames, minify, createHash };
+
+/** It has to run after the declarations were built. */
+export function shorten() {
+  const nameCache = {};
+  let names;
+  return {
+    name: 'shorten',
+    renderChunk(code) {
+      const { shortened, kept } = (names ??= sortNames());
+      // Its objects cannot be shared with those of the other builds. See src/support/shared.ts.
+      const apart = code.replace(/(?<=const STATE_VERSION = )\d+/, (version) => Number(version) + 1);
+      return minify(apart, {
+        module: true,
+        nameCache,
+        // Inlining would enlarge the stack frames that a recursion pays for.
+        compress: { passes: 2, inline: false, reduce_funcs: false },
+        mangle: {
+          properties: { regex: new RegExp(`^(${shortened.join('|')})$`), builtins: true, reserved: kept },
+        },
+        keep_classnames: true,
+        keep_fnames: true,
+      }).code;
+    },
+  };
+}

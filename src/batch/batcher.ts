@@ -13,7 +13,7 @@ import { currentPartition } from '../layers/partition';
 import type { Layer } from '../member/definition';
 import { secondTierOf } from '../member/second-tier';
 import { CALLS_BEFORE_REPORT, type Meter } from '../observe/meter';
-import type { Storage } from '../storage/storage';
+import type { Storage } from '../storage/entry';
 import { captureContext, NativePromise } from '../support/async';
 import { typeOf } from '../support/errors';
 import { LONGEST_DELAY_MS } from '../support/time';
@@ -125,11 +125,9 @@ export class Batcher {
     if (known) return known;
     const gathering = new Gathering(key, this.definition, run);
     this.gatherings.insert(gathering);
-    const inFirstCallersContext = captureContext();
-    const dispatch = (): void => (
-      this.gatherings.remove(gathering),
-      inFirstCallersContext(() => gathering.dispatch())
-    );
+    const inFirstContext = captureContext();
+    const dispatch = (): void =>
+      inFirstContext(() => (this.gatherings.remove(gathering), gathering.dispatch()));
     const { wait } = this.definition;
     if (wait) setTimeout(() => this.afterStore(dispatch), Math.min(wait, LONGEST_DELAY_MS));
     else afterTurn(() => this.afterStore(dispatch));

@@ -1,4 +1,4 @@
-import { currentBypass, needStorage, within } from '../context/context';
+import { inFrame, needStorage } from '../context/context';
 import { Frame, type Wait } from '../context/frame';
 import { clock } from '../dependencies/clock';
 import { argumentsFor } from '../kernel/invoke';
@@ -108,7 +108,6 @@ export class Chunk {
   }
 
   private callMethod(): Promise<Results> {
-    const { frame } = this;
     const { member, method, by } = this.definition;
     const { self } = this.first.call;
     const signalsOfRuns = this.needs.map(({ run }) => {
@@ -124,9 +123,7 @@ export class Chunk {
       return [id, first?.chunk === this ? first.index : undefined];
     };
     needStorage();
-    return within({ frame, bypass: currentBypass() }, () =>
-      by ? byRow(member.meter, ask, ids, locate) : byPosition(member.meter, ask, ids),
-    );
+    return inFrame(this.frame, () => (by ? byRow : byPosition)(member.meter, ask, ids, locate));
   }
 
   /** An id whose place holds a promise is answered when that settles, so a slow one holds up no other. */

@@ -3,7 +3,7 @@ import type { Recipient, Run } from '../kernel/steps';
 import type { Key } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
 import { type Failure, type JointFailure, lastFailure, repeatFailure } from '../layers/failures';
-import { preserveArguments } from '../member/arguments';
+import { preserveArguments } from '../layers/key';
 import { isObject } from '../support/values';
 import { type BatchDefinition, Chunk, type FirstNeed, keyOfId, type Need } from './chunk';
 

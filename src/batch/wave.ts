@@ -11,9 +11,7 @@ const currentScheduler = (): Scheduler => globalThis.process?.nextTick ?? setTim
 const schedulerAtLoad = currentScheduler();
 
 /** jest, Vitest and sinon give a fake its `clock`. jest's legacy fakes are mock functions. */
-function isFake(scheduler: Scheduler): boolean {
-  return 'clock' in scheduler || '_isMockFunction' in scheduler;
-}
+const isFake = (scheduler: Scheduler): boolean => 'clock' in scheduler || '_isMockFunction' in scheduler;
 
 /** No fake timers replace a channel. jsdom has none. */
 function afterMessage(action: () => void): void {

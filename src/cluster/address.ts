@@ -20,9 +20,7 @@ export interface Address {
 }
 
 /** Such a tag is not passed on to outer runs, since deleting by member does not pass. */
-export function isOwnTag(tag: string): boolean {
-  return tag.startsWith('memokit:');
-}
+export const isOwnTag = (tag: string): boolean => tag.startsWith('memokit:');
 
 export const cacheTag = (cache: NamedCache): string => `memokit:cache:${cache.id}`;
 

@@ -6,17 +6,17 @@ import { startWith } from '../kernel/promises';
 import { fail, failInContext, hasMoved, judge } from '../kernel/run';
 import { type Loader, type Outcome, Run, type Steps } from '../kernel/steps';
 import { expiryAt } from '../layers/follow';
-import { preserveArguments } from '../member/arguments';
+import { preserveArguments } from '../layers/key';
 import type { Definition } from '../member/definition';
 import type { Entry } from '../storage/entry';
 import { NativePromise } from '../support/async';
 import { type Address, copyTag, Fence } from './address';
-import { type Copy, isWithin, lifetimeOf, memberOf, type Trip, ttlOf, unpack } from './entries';
+import type { Copy, Trip } from './entries';
+import { isWithin, lifetimeOf, memberOf, offer, ttlOf, unpack, unstorable } from './entries';
 import { Lease, Waiter } from './lease';
 import { type Link, TRUST_MS } from './link';
 import type { Links } from './links';
 import type { ReadResult } from './store';
-import { unstorable, writeBack } from './write-back';
 
 const LONGEST_WAIT_MS = 30_000;
 const UNREADABLE = 'a stored entry could not be read, and is computed anew.';
@@ -214,7 +214,7 @@ export class Load implements Loader, Trip {
     if (judged.failed) return void run.steps.settle(run, judged);
     let sentFor = 0;
     const outcome = args
-      ? await writeBack(this, value, ttlOf(judged), () => (sentFor = this.callers))
+      ? await offer(this, value, ttlOf(judged), () => (sentFor = this.callers))
       : 'refused';
     if (outcome === 'written' || outcome === 'fenced') this.vouchedFor = Math.max(this.vouchedFor, sentFor);
     // Other processes hold the old value in memory. If the new one could not take its place, it has to go.

@@ -17,12 +17,15 @@ import { Links } from './links';
 import { Load } from './load';
 import type { ReadResult, Store, StoredEntry } from './store';
 
+/** It resolves to the link if that could not be reached. */
+type Put = Promise<Link | undefined>;
+
 /** Plugs a store in, as the second tier of cluster members. */
 export class Tier implements SecondTier {
   readonly meter: Meter;
   private readonly links: Links;
-  /** Values from `set` on their way to the store, by id. Each resolves to the link if that could not be reached. */
-  private readonly puts = new Map<string, Promise<Link | undefined>>();
+  /** Values from `set` on their way to the store, by id. */
+  private readonly puts = new Map<string, Put>();
 
   constructor(readonly store: Store) {
     this.links = new Links(store);
@@ -100,12 +103,7 @@ export class Tier implements SecondTier {
   }
 
   /** Under a lease like any write, so that a command which arrives late cannot undo an invalidation. */
-  private async write(
-    id: string,
-    tags: string[],
-    set: TagSet,
-    entry: StoredEntry,
-  ): Promise<Link | undefined> {
+  private async write(id: string, tags: string[], set: TagSet, entry: StoredEntry): Put {
     const link = this.links.linkFor(id);
     await this.links.ready();
     const release = ({ lease }: ReadResult): void => void (lease && new Lease(link, id, lease).release());

@@ -5,13 +5,9 @@ import { type Bypass, currentBypass, currentFrame, within, type WriteTarget } fr
 const bypasses = shared('bypasses', { open: 0 });
 
 /** The innermost bypass that the caller is inside. While none is open anywhere, this does not read the context. */
-export function enclosingBypass(): Bypass | undefined {
-  return bypasses.open === 0 ? undefined : currentBypass();
-}
+export const enclosingBypass = (): Bypass | undefined => (bypasses.open === 0 ? undefined : currentBypass());
 
-export function isBypassing(): boolean {
-  return enclosingBypass() !== undefined;
-}
+export const isBypassing = (): boolean => enclosingBypass() !== undefined;
 
 /** Those of `innermost` and the bypasses around it that are still open. */
 export function openAround(innermost: Bypass | undefined): Bypass[] {

@@ -1,8 +1,8 @@
 // Lets a call find the run and the transaction that it is inside, also after an `await`.
 import type { TagSet } from '../dependencies/tag-set';
-import { type AsyncHooks, asyncHooks, type AsyncStorage } from '../support/async';
+import { type AsyncHooks, asyncHooks, type AsyncStorage, runtime } from '../support/async';
 import { settings, shared } from '../support/shared';
-import { ignore, type Method } from '../support/values';
+import type { Method } from '../support/values';
 import { Frame } from './frame';
 import { afterOutermost, stack } from './stack';
 
@@ -63,27 +63,26 @@ const state = shared('context', {
 /** Lets go of the storage, so that the next use chooses one again. */
 export function resetStorage(): void {
   try {
-    (state.storage?.disable ?? ignore).call(state.storage);
+    state.storage?.disable?.();
   } catch {
     // workerd has the method, but refuses it.
   }
   state.storage = state.Resource = undefined;
 }
 
-/** Called when AsyncLocalStorage has become available. */
-export function upgradeStorage(): void {
+/** Entry points that may import `node:async_hooks` hand it to the core, for runtimes where it cannot be found. */
+export function supplyAsyncHooks(hooks: AsyncHooks): void {
+  runtime.hooks = hooks;
   if (!state.crossesAwait) resetStorage();
 }
 
-export function asyncStorage(): AsyncStorage<Context> {
+function asyncStorage(): AsyncStorage<Context> {
   if (state.storage) return state.storage;
   const AsyncLocalStorage = settings.context ? asyncHooks().AsyncLocalStorage : undefined;
   state.crossesAwait = AsyncLocalStorage !== undefined;
   // A member's first call has to be ready for a promise. If none came, the process goes back to paying nothing.
   afterOutermost(() => state.needed || resetStorage());
-  state.storage = AsyncLocalStorage
-    ? (state.kept ??= new AsyncLocalStorage<Context>())
-    : synchronousStorage();
+  state.storage = AsyncLocalStorage ? (state.kept ??= new AsyncLocalStorage()) : synchronousStorage();
   try {
     state.storage.enterWith!(undefined);
     state.switches = true;
@@ -137,13 +136,11 @@ export function currentFrame(): Frame | undefined {
   return frame?.isOpen ? frame : undefined;
 }
 
-export function isInsideRun(): boolean {
-  return stack.depth > 0 || currentFrame() !== undefined;
-}
+export const isInsideRun = (): boolean => stack.depth > 0 || currentFrame() !== undefined;
 
-export function currentContext(): Context {
-  return { frame: currentFrame(), bypass: currentBypass() };
-}
+/** Runs `action` as part of the work of `frame`. */
+export const inFrame = <Result>(frame: Frame, action: () => Result): Result =>
+  within({ frame, bypass: currentBypass() }, action);
 
 export function within<Result>(context: Context, action: () => Result): Result {
   const masked = stack.top?.usesContext === false ? stack.top : undefined;

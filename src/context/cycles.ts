@@ -13,9 +13,8 @@ const waits = shared('waits', {
 
 /** The frames that wait for `frame`, through waits that are no later than `latest`. */
 function above(frame: Frame, latest: number): Frame[] {
-  return (frame.owner?.callers ?? []).flatMap(({ outer, isWaiting, order }) =>
-    isWaiting && outer?.isOpen && order <= latest ? outer : [],
-  );
+  const waits = (frame.owner?.callers ?? []).filter(({ isWaiting, order }) => isWaiting && order <= latest);
+  return waits.flatMap(({ outer }) => (outer?.isOpen ? outer : []));
 }
 
 /** Whether `from` is `to`, or waits for it through other runs. */
@@ -47,7 +46,7 @@ function hasCycleAbove(start: Frame): boolean {
 }
 
 /** Calls `onCycle` if after a while `wait` is still the one that closed a cycle. Returns the way to stop watching. */
-export function watchForCycle(wait: Wait & { order: number }, frame: Frame, onCycle: () => void): () => void {
+export function watchForCycle(wait: Wait, frame: Frame, onCycle: () => void): () => void {
   const outer = wait.outer!;
   wait.order = ++waits.count;
   waits.acyclic = undefined;

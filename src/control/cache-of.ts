@@ -22,9 +22,7 @@ import type { CacheHandle, HandleOf, Untyped } from './handle-types';
 import { inspectCall, lookAt } from './inspect';
 
 /** What a transaction would put into a cache may be uncommitted. */
-function onlyDeletes(member: Definition): boolean {
-  return member.options.bypass && isInTransaction();
-}
+const onlyDeletes = (member: Definition): boolean => member.options.bypass && isInTransaction();
 
 function maySeed(member: Definition): boolean {
   return member.kind !== undefined && settings.enabled && !onlyDeletes(member);

@@ -29,12 +29,10 @@ export interface Configuration {
   replicaLag?: Duration | undefined;
 }
 
-const STORE_METHODS = 'digest serialize deserialize read renew write invalidate ping sync watch close'.split(
-  ' ',
-);
+const STORE_METHODS = 'digest serialize deserialize read renew write invalidate ping sync watch close';
 
 const isStore = (value: unknown): boolean =>
-  STORE_METHODS.every((name) => isFunction(Object(value)[name])) && (value as Store).timeout > 0;
+  STORE_METHODS.split(' ').every((name) => isFunction(Object(value)[name])) && (value as Store).timeout > 0;
 
 const RULES: Record<string, Rule> = {
   enabled: flag,

@@ -42,7 +42,7 @@ export function describeCaches(Class: { prototype: object }): CacheDescription[]
 }
 
 /** What one member, or the store, has counted. */
-export interface Source {
+interface Source {
   readonly meter: Meter;
   readonly entries?: number | undefined;
   /** The share of the store that can be reached. */

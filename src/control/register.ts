@@ -35,19 +35,14 @@ const BEHAVIOUR: Omit<Registration, 'name' | 'prototype' | 'encode' | 'decode'> 
     throw setUpFault('MEMOKIT_NAME_CLASH', `${clash} ${fix}`);
   },
   checkFields(value) {
-    if (!lacksFields(value)) return;
-    throw invalidTarget(
-      this.name,
-      `an instance has methods but no own fields, so it ${needsCodec(this.name)}`,
-    );
+    const problem = 'an instance has methods but no own fields';
+    if (lacksFields(value)) throw invalidTarget(this.name, `${problem}, so it ${needsCodec(this.name)}`);
   },
   storedForm(value) {
     const name = this.portableName();
     if (this.encode) return [name, 'encoded', this.encode(value)];
     this.checkFields(value);
-    const fields = Reflect.ownKeys(value).filter(
-      (field) => typeof field === 'string' || isVisible(value, field),
-    );
+    const fields = Reflect.ownKeys(value).filter((key) => typeof key === 'string' || isVisible(value, key));
     const content = Object.fromEntries(fields.map((field) => [field, Reflect.get(value, field)]));
     return [name, fields.filter((field) => !isVisible(value, field)) as string[], content];
   },

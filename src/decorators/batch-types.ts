@@ -30,11 +30,7 @@ type OptionsOf<Method extends BatchMethod, Value, This> =
 export type WithBy<Method extends BatchMethod, This> = OptionsOf<Method, RowOf<Method>[], This> & {
   by: unknown;
 };
-export type ByPosition<Method extends BatchMethod, This> = OptionsOf<
-  Method,
-  Exclude<RowOf<Method>, Error>,
-  This
-> & {
+export type ByPosition<M extends BatchMethod, This> = OptionsOf<M, Exclude<RowOf<M>, Error>, This> & {
   by?: undefined;
 };
 

@@ -15,14 +15,11 @@ import { wrapFunction } from './memoize';
 import type { DecoratorType } from './types';
 
 const DEFAULT_MAX_BATCH = 1000;
+const ON_GETTER = '@Batch expected a method that takes a list of ids, got a getter. Use @Memoize.';
 
 function batching(site: Site, given: unknown = {}): Decoration {
   const { method, label } = site;
-  if (site.isGetter)
-    throw invalidTarget(
-      label,
-      '@Batch expected a method that takes a list of ids, got a getter. Use @Memoize.',
-    );
+  if (site.isGetter) throw invalidTarget(label, ON_GETTER);
   const rules: Record<string, Rule> = { by: callback, maxBatch: count, wait: duration, ...MEMOIZE_RULES };
   delete rules.raw;
   const options = readOptions(label, given, rules) as Partial<BatchDefinition>;

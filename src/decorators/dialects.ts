@@ -54,11 +54,9 @@ function legacyKind(descriptor: PropertyDescriptor | undefined): string {
 function refuseOlderProposal(decorator: string, element: unknown): void {
   const { kind, key, placement, elements } = Object(element);
   if (typeof kind !== 'string' || !(placement ?? elements)) return;
-  throw invalidTarget(
-    key === undefined ? decorator : labelOf(undefined, key),
-    `${decorator} was compiled for the decorators proposal of 2018, which memokit does not support. ` +
-      'Set "experimentalDecorators": true under "compilerOptions" in tsconfig.json.',
-  );
+  const problem = `${decorator} was compiled for the decorators proposal of 2018, which memokit does not support`;
+  const fix = 'Set "experimentalDecorators": true under "compilerOptions" in tsconfig.json';
+  throw invalidTarget(key === undefined ? decorator : labelOf(undefined, key), `${problem}. ${fix}.`);
 }
 
 function legacy(use: Use, home: object, name: PropertyKey, descriptor?: PropertyDescriptor): unknown {
@@ -81,9 +79,8 @@ function legacy(use: Use, home: object, name: PropertyKey, descriptor?: Property
 
 /** Standard decorators never see their class, so it is looked up from the first instance. */
 function findHome(self: object, { name, metadata }: ClassMemberDecoratorContext, wrapper: Method): object {
-  const chain = lineage(self).filter(
-    (link) => isFunction(classOf(link)) && Object.getPrototypeOf(link) && link !== Function.prototype,
-  );
+  const isBuiltIn = (link: object): boolean => !Object.getPrototypeOf(link) || link === Function.prototype;
+  const chain = lineage(self).filter((link) => isFunction(classOf(link)) && !isBuiltIn(link));
   const owners = chain.filter((link) => Object.hasOwn(link, name));
   return (
     chain.find((link) => metadata && own(classOf(link), Symbol.metadata) === metadata) ??

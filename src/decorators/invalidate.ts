@@ -10,14 +10,12 @@ import { type Decoration, decoratorFrom, type MemberSite } from './dialects';
 import type { DecoratorType, InvalidateDecorator } from './types';
 
 const isName = (name: unknown): boolean => typeof name === 'string' || typeof name === 'symbol';
+const areNames = (value: unknown): boolean => Array.isArray(value) && value.every(isName);
 
 const RULES: Record<string, Rule> = {
   tags: tagList,
   resultTags: callback,
-  members: [
-    (value) => Array.isArray(value) && value.every(isName),
-    "an array of member names, such as ['find']",
-  ],
+  members: [areNames, "an array of member names, such as ['find']"],
 };
 
 const ON_GETTER = '@Invalidate expected a method, got a getter. Move it to the method that writes.';

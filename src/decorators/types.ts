@@ -107,12 +107,7 @@ type Fits<Given, Args extends unknown[], Result, This> = [Given] extends [
       : unknown
   : { 'memokit: the parameters of a callback do not fit this member': never };
 
-type FitsMethod<Given, Method extends AnyFunction, This> = Fits<
-  Given,
-  Parameters<Method>,
-  ReturnType<Method>,
-  This
->;
+type FitsMethod<Given, M extends AnyFunction, This> = Fits<Given, Parameters<M>, ReturnType<M>, This>;
 
 /** `experimentalDecorators` cannot tell a method from a getter that returns a function, so either fit will do. */
 type FitsEither<Given, Member, This> =

@@ -3,7 +3,7 @@ import { shared } from '../support/shared';
 import { ANYTHING, clock, EVERYTHING } from './clock';
 
 /** Its parts are tags, and the nodes of cached calls that were made on the way. */
-export interface TagNode {
+interface TagNode {
   readonly parts: readonly (string | TagNode)[];
 }
 
@@ -64,9 +64,7 @@ export class TagIndex {
 /** It is held weakly, since it can always be made again. */
 const latest = shared('tag index', { index: undefined as WeakRef<TagIndex> | undefined });
 
-export function tagIndex(): TagIndex | undefined {
-  return latest.index?.deref();
-}
+export const tagIndex = (): TagIndex | undefined => latest.index?.deref();
 
 export function newTagIndex(): TagIndex {
   const index = new TagIndex();

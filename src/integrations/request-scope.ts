@@ -1,11 +1,11 @@
 // The request scope that `memokit/request` and the NestJS module share.
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
-import { upgradeStorage } from '../context/context';
+import { supplyAsyncHooks } from '../context/context';
 import { install, plugins } from '../member/definition';
 import type { Cache, Limits } from '../storage/cache';
 import { clearDisposing, type ManagedCache } from '../storage/managed-cache';
 import { newCache, type Scope } from '../storage/scopes';
-import { type AsyncHooks, supplyAsyncHooks } from '../support/async';
+import type { AsyncHooks } from '../support/async';
 import { shared } from '../support/shared';
 import { InstanceMap } from '../support/weak';
 
@@ -76,5 +76,4 @@ class RequestScope implements Scope {
 }
 
 supplyAsyncHooks({ AsyncLocalStorage, AsyncResource } as AsyncHooks);
-upgradeStorage();
 install('RequestScope', plugins.RequestScope ?? RequestScope);

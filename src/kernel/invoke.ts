@@ -1,13 +1,6 @@
 // Calls the method of a run, so that the cached calls inside it can find the run's frame.
 import { enclosingBypass } from '../context/bypass';
-import {
-  callWithin,
-  type Context,
-  currentBypass,
-  needStorage,
-  switchContext,
-  within,
-} from '../context/context';
+import { callWithin, type Context, inFrame, needStorage, switchContext } from '../context/context';
 import type { Wait } from '../context/frame';
 import { doChoresIfOutermost, stack } from '../context/stack';
 import { ANYTHING } from '../dependencies/clock';
@@ -61,12 +54,9 @@ export function conclude(run: Run, result: unknown, isThrown: boolean): Returned
   }
   doChoresIfOutermost();
   // A thenable, such as a query builder, starts its work in `then`, and that belongs to the run too.
-  if (kind === 'promise' && !(result instanceof NativePromise)) result = adopt(run, result);
+  if (kind === 'promise' && !(result instanceof NativePromise))
+    result = inFrame(run.frame, () => NativePromise.resolve(result));
   return { run, kind, result };
-}
-
-function adopt({ frame }: Run, thenable: unknown): Promise<unknown> {
-  return within({ frame, bypass: currentBypass() }, () => NativePromise.resolve(thenable));
 }
 
 /** A call of a method that is on the stack, with all that has to be put back when it returns. */
@@ -79,12 +69,12 @@ class Invocation {
   private readonly outerContext: Context | undefined | false;
 
   constructor(readonly run: Run) {
-    const { member } = run.call;
+    const { member, self } = run.call;
     this.args = argumentsFor(run);
     const context = seemsSynchronous(member) ? undefined : { frame: run.frame, bypass: enclosingBypass() };
     this.outerContext = context !== undefined && switchContext(context);
-    this.method =
-      context && this.outerContext === false ? runningWithin(context, member.method) : member.method;
+    const needsWrapper = context && this.outerContext === false;
+    this.method = needsWrapper ? callWithin.bind(undefined, context, member.method, self) : member.method;
     run.usesContext = context !== undefined;
     run.below = stack.top;
     stack.top = run;
@@ -108,12 +98,6 @@ class Invocation {
     if (this.outerContext !== false) switchContext(this.outerContext);
     return conclude(run, this.result, this.isThrown);
   }
-}
-
-function runningWithin(context: Context, method: Method): Method {
-  return function (this: unknown, ...args: unknown[]): unknown {
-    return callWithin(context, method, this, ...args);
-  };
 }
 
 /** A recursion pays for this stack frame at each level, so all that can be done elsewhere is. */

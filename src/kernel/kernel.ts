@@ -1,12 +1,11 @@
 // Hit, join or run: the way of every call, from top to bottom, with no layer around it.
 import { currentFrame } from '../context/context';
 import { clock } from '../dependencies/clock';
-import { isToken, type Key } from '../keys/key';
+import { isToken } from '../keys/key';
 import { signalsIn } from '../keys/signals';
 import { keyOf } from '../keys/tokenize';
-import type { Entry } from '../storage/entry';
+import type { Entry, Storage } from '../storage/entry';
 import { slotKey } from '../storage/slots';
-import type { Storage } from '../storage/storage';
 import { NativePromise } from '../support/async';
 import { type Observable, resultKind } from '../support/result-kinds';
 import { ignore } from '../support/values';
@@ -30,9 +29,7 @@ export function kernelSteps(member: Member, storage: Steps['storage']): Steps {
     returned: (_run, result) => resultKind(result),
     started,
     learn: () => true,
-    lifetime: undefined,
     settle,
-    copy: undefined,
   };
 }
 
@@ -45,9 +42,7 @@ export function lookUp(member: Member, self: unknown, ...args: unknown[]): unkno
   return call.steps.answer(call);
 }
 
-export function complete(found: unknown): unknown {
-  return found instanceof Run ? finish(invoke(found)) : found;
-}
+export const complete = (found: unknown): unknown => (found instanceof Run ? finish(invoke(found)) : found);
 
 /** Finds the call's key, and its storage unless that is `known`. A failure is reported, and leaves the call uncached. */
 export function locate(call: Call, known?: Storage): Call {
@@ -65,22 +60,6 @@ export function locate(call: Call, known?: Storage): Call {
   } catch (error) {
     reportUnlocated(member, error);
   }
-  return call;
-}
-
-/** For a shortcut, which has found the key and the storage itself. */
-export function located(
-  member: Member,
-  storage: Storage | undefined,
-  key: Key,
-  self: unknown,
-  args: unknown[],
-): Call {
-  const call = new Call(member, self, args, member.steps);
-  call.isLocated = true;
-  call.storage = storage;
-  call.key = key;
-  call.signals = signalsIn(args);
   return call;
 }
 

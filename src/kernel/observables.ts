@@ -1,24 +1,19 @@
 // The callers of a run whose result is an rxjs Observable: one subscription to it is recorded and replayed.
-import { currentBypass, currentContext, currentFrame, within } from '../context/context';
+import { currentBypass, currentFrame, inFrame, within } from '../context/context';
 import type { Frame } from '../context/frame';
 import { clock } from '../dependencies/clock';
 import { TagSet } from '../dependencies/tag-set';
 import { partitionIn } from '../keys/pattern';
 import { onAbort } from '../keys/signals';
+import { guarded } from '../observe/reports';
 import type { Entry, Lifetime } from '../storage/entry';
 import { captureContext, type InContext, NativePromise } from '../support/async';
-import {
-  baseClassOf,
-  type Observable,
-  recordings,
-  type Subscriber,
-  type Subscription,
-  withInputsOf,
-} from '../support/result-kinds';
+import type { Observable, Subscriber, Subscription } from '../support/result-kinds';
+import { baseClassOf, recordings, withInputsOf } from '../support/result-kinds';
 import { later, type Timer } from '../support/time';
 import { ignore } from '../support/values';
 import { copyFor } from './results';
-import { abandon, dismiss, enlist, fail, guardAgainstCycle, hasMoved, passOn, wasOutdatedAt } from './run';
+import { abandon, dismiss, enlist, fail, hasMoved, passOn, wasOutdatedAt } from './run';
 import type { Again, Call, Caller, Member, Outcome, Run, Steps } from './steps';
 
 /** Past this many values a source counts as endless: it is no longer recorded, joined or kept. */
@@ -38,7 +33,7 @@ export function replayOf({ Observable }: Member, { copy }: Steps, values: unknow
 
 /** A synchronous run has its frame on the stack alone, so memokit's own context is entered apart from the others. */
 function subscribersContext(): InContext {
-  const [inAsyncContext, context] = [captureContext(), currentContext()];
+  const [inAsyncContext, context] = [captureContext(), { frame: currentFrame(), bypass: currentBypass() }];
   return (action, ifRefused) => inAsyncContext(() => within(context, action), ifRefused);
 }
 
@@ -79,6 +74,24 @@ class Listener implements Caller {
   tell(action: () => void, standIn?: Entry): void {
     for (const frame of [this.outer, this.callersFrame]) passOn(this.run, frame, standIn);
     this.inContext(action);
+  }
+
+  /** Whether the run is abandoned is judged a microtask later, since firstValueFrom leaves just before completion. */
+  leave(): void {
+    const { run } = this;
+    const isWanted = (): unknown => run.waiting || (run.isUnattended && run.storage);
+    if (dismiss(run, this)) void NativePromise.resolve().then(() => isWanted() || abandon(run));
+  }
+
+  /** Goes on with another Observable. */
+  redirect(other: () => Observable): void {
+    this.leave();
+    const fail = (error: unknown): void => this.subscriber.error(error);
+    this.inContext(() => guarded(() => other().subscribe(this.subscriber), fail));
+  }
+
+  breakOut(): void {
+    this.redirect(() => this.joined!.again(true));
   }
 }
 
@@ -134,10 +147,7 @@ class Recording {
 
   /** The work happens on subscription, which can be in a transaction, a write, a partition or a request apart from the run. */
   private subscribesApart(call: Call): boolean {
-    const isOutOfReach = this.listeners()[0]?.inContext(
-      () => false,
-      () => true,
-    );
+    const isOutOfReach = this.listeners()[0]?.inContext<unknown>(ignore, () => true);
     return call.member.stepsHere() !== call.member.steps || !!call.steps.moved(call) || !!isOutOfReach;
   }
 
@@ -151,32 +161,10 @@ class Recording {
     listener.outer?.takeOn(run.frame.tags());
     for (let i = 0; i < (this.values?.length ?? 0); i++) subscriber.next(copyFor(run.call, this.values![i]));
     if (this.final) return void subscriber.complete();
-    enlist(run, listener);
-    if (joined && listener.outer)
-      listener.onLeave = guardAgainstCycle(run, listener, () =>
-        this.redirect(listener, () => joined.again(true)),
-      );
-    subscriber.add(() => this.leave(listener));
+    enlist(run, listener, !!joined);
+    subscriber.add(() => listener.leave());
     if (this.upstream) run.onWait?.();
     else this.connect(listener);
-  }
-
-  /** Judged a microtask later, since firstValueFrom leaves between the last value and completion. */
-  private leave(listener: Listener): void {
-    if (dismiss(this.run, listener)) void NativePromise.resolve().then(() => this.abandonIfAlone());
-  }
-
-  /** Lets a listener go on with another Observable. */
-  private redirect(listener: Listener, other: () => Observable): void {
-    const { subscriber, inContext } = listener;
-    this.leave(listener);
-    inContext(() => {
-      try {
-        other().subscribe(subscriber);
-      } catch (error) {
-        subscriber.error(error);
-      }
-    });
   }
 
   /** Sends away those who must not have what the source, which runs in the context of `first`, is about to give. */
@@ -187,7 +175,7 @@ class Recording {
       this.stopRecording();
       for (const listener of this.listeners().filter((each) => each !== first)) {
         listener.tell(ignore);
-        this.redirect(listener, () => {
+        listener.redirect(() => {
           // Starting afresh would repeat the values that it has had.
           if (!isUntouched) throw run.moved;
           return source;
@@ -196,7 +184,7 @@ class Recording {
     }
     for (const listener of isUntouched ? this.listeners() : []) {
       const { joined } = listener;
-      if (joined && wasOutdatedAt(run, joined.at)) this.redirect(listener, () => joined.again(false));
+      if (joined && wasOutdatedAt(run, joined.at)) listener.redirect(() => joined.again(false));
     }
   }
 
@@ -206,7 +194,7 @@ class Recording {
     run.steps.started(run);
     // The outer Observable yields the subscription before a synchronous source begins to emit.
     const outer = new run.call.member.Observable!((inner) => source.subscribe((this.upstream = inner)));
-    within({ frame: run.frame, bypass: currentBypass() }, () =>
+    inFrame(run.frame, () =>
       outer.subscribe({
         next: (value) => (this.sendOffUnsuited(first), this.record(value)),
         error: (error) => (this.sendOffUnsuited(first), fail(run, error)),
@@ -226,7 +214,7 @@ class Recording {
     for (const listener of this.listeners())
       listener.tell(() => listener.subscriber.next(copyFor(call, value)));
     // A source that is endless and synchronous never lets a microtask come.
-    if (!this.values) this.abandonIfAlone();
+    if (!this.values && run.waiting === 0) abandon(run);
   }
 
   private complete(): void {
@@ -247,11 +235,6 @@ class Recording {
   private disconnect(): void {
     this.values = undefined;
     this.upstream?.unsubscribe();
-  }
-
-  private abandonIfAlone(): void {
-    const { run } = this;
-    if (run.waiting === 0 && !(this.values && run.isUnattended)) abandon(run);
   }
 }
 

@@ -7,7 +7,6 @@ import { partitionIn } from '../keys/pattern';
 import { onAbort } from '../keys/signals';
 import type { Entry } from '../storage/entry';
 import { NativePromise, thenInContext } from '../support/async';
-import { MemokitError } from '../support/errors';
 import { settings } from '../support/shared';
 import { readOnceKind } from '../values/read-once';
 import { copyFor, readOnceOf } from './results';
@@ -17,13 +16,11 @@ import {
   enlist,
   fail,
   failInContext,
-  guardAgainstCycle,
   isPrivate,
   judge,
   passOn,
   settle,
   started,
-  succeed,
   wasOutdatedAt,
 } from './run';
 import type { Again, Call, Caller, Loader, Outcome, Recipient, Run, Steps } from './steps';
@@ -54,13 +51,7 @@ class PromiseCaller implements Caller {
     this.takesStandIn = isJoiner || call.purpose === 'call';
     if (!isJoiner && call.recipient) this.recipient = call.recipient;
     else this.promise = new NativePromise((succeed, fail) => (this.recipient = { succeed, fail }));
-    enlist(run, this);
-    if (isJoiner && outer)
-      this.onLeave = guardAgainstCycle(
-        run,
-        this,
-        () => dismiss(run, this) && this.recipient.succeed(RUN_ALONE),
-      );
+    enlist(run, this, isJoiner);
     if (call.signals) this.listenTo(call.signals);
   }
 
@@ -85,6 +76,10 @@ class PromiseCaller implements Caller {
       const takesOriginal = run.waiting === 0 && !call.member.memoizes;
       recipient.succeed(copyFor(call, outcome.value, takesOriginal ? undefined : run.readOnce));
     }
+  }
+
+  breakOut(): void {
+    if (dismiss(this.run, this)) this.recipient.succeed(RUN_ALONE);
   }
 
   /** A joiner learns only with the outcome whether that is good for it. */
@@ -129,9 +124,8 @@ export class Joining {
       caller = new PromiseCaller(run, call, true, outer);
       if (isPlain) [this.plain, this.crowd] = [caller, undefined];
     }
-    const promise = isCrowded
-      ? (this.crowd ??= ownPromise(caller, call, again).then((value) => forCrowd(call, value)))
-      : ownPromise(caller, call, again);
+    if (isCrowded) this.crowd ??= ownPromise(caller, call, again).then((value) => forCrowd(call, value));
+    const promise = isCrowded ? this.crowd : ownPromise(caller, call, again);
     run.onWait?.();
     return promise;
   }
@@ -142,19 +136,15 @@ function ownPromise(caller: PromiseCaller, call: Call, again: Again): Promise<un
   return thenInContext(caller.promise!, (value) => {
     if (value === CALL_AGAIN || value === RUN_ALONE) return again(call, value === RUN_ALONE);
     // The calls of one caller on the list get one Response, so all but the last take a copy.
-    return --caller.count > 0 && readOnceKind(value) === 'response'
-      ? copyFor(call, value, 'response')
-      : value;
+    return --caller.count > 0 ? copyFor(call, value, readOnceKind(value)) : value;
   });
 }
 
 function forCrowd({ member }: Call, value: unknown): unknown {
   const readOnce = readOnceKind(value);
   if (!readOnce || readOnce === 'stream') return value;
-  throw new MemokitError(
-    'MEMOKIT_READ_ONCE',
-    `${member.meter.name}: over 10,000 calls waited for a result that can be read only once. Return plain data.`,
-  );
+  const message = 'over 10,000 calls waited for a result that can be read only once. Return plain data.';
+  throw member.meter.error('MEMOKIT_READ_ONCE', message);
 }
 
 /** Whether nothing but the method can end a run. Its first caller then needs no place on the list, unless it has a signal. */
@@ -170,6 +160,10 @@ function file(run: Run, isFirstUnlisted: boolean): void {
   run.frame.becomeAsynchronous();
   run.file('promise');
   run.steps.started(run);
+}
+
+function succeed(run: Run, value: unknown): void {
+  if (!run.hasEnded) run.steps.settle(run, judge(run, value));
 }
 
 /** Settles a run whose first caller is on no list, and returns what that caller gets. */

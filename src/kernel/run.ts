@@ -1,18 +1,15 @@
 // How a run ends: its value is judged, kept if nothing has invalidated it, and given to the callers on its list.
 import { watchForCycle } from '../context/cycles';
-import type { Frame, Wait } from '../context/frame';
+import type { Frame } from '../context/frame';
 import { MOST_TAGS } from '../dependencies/tag-set';
 import { partitionIn } from '../keys/pattern';
-import { type Entry, Lifetime, PROMISED } from '../storage/entry';
-import type { Storage } from '../storage/storage';
+import { type Entry, Lifetime, PROMISED, type Storage } from '../storage/entry';
 import { roughTime } from '../support/time';
 import { readOnceKind } from '../values/read-once';
 import { isForOneReader, passOnEntry, reportReadOnce, UntilUsedUp } from './results';
-import type { Caller, Outcome, Run } from './steps';
+import type { Caller, Member, Outcome, Run } from './steps';
 
-export function thrown(error: unknown): Outcome {
-  return { value: error, failed: true, isThrown: true };
-}
+export const thrown = (error: unknown): Outcome => ({ value: error, failed: true, isThrown: true });
 
 /** Looks at what the method gave. To be called in the context that the method ran in. */
 export function judge(run: Run, value: unknown): Outcome {
@@ -24,10 +21,6 @@ export function judge(run: Run, value: unknown): Outcome {
   if (!mayKeep) return { value };
   const lifetime = steps.lifetime?.(value, call.self, call.args, run.frame);
   return { value: steps.copy ? steps.copy(value, call, true) : value, lifetime };
-}
-
-export function succeed(run: Run, value: unknown): void {
-  if (!run.hasEnded) run.steps.settle(run, judge(run, value));
 }
 
 export function fail(run: Run, error: unknown): void {
@@ -86,12 +79,9 @@ function keep(run: Run, storage: Storage, outcome: Outcome): void {
 export function isKeepable(run: Run): boolean {
   if (!run.isCurrent()) return false;
   if ((run.frame.tags()?.weight ?? 0) <= MOST_TAGS) return true;
-  run.call.member.meter.reportOnce(
-    'MEMOKIT_TOO_MANY_TAGS',
-    'a run took on over 100,000 tags, so its result was returned but not kept. Give the members that it calls ' +
-      'coarser tags, or give this one `follow: false` and a `ttl`.',
-  );
-  return false;
+  const fix = 'Give the members that it calls coarser tags, or give this one `follow: false` and a `ttl`';
+  const problem = 'a run took on over 100,000 tags, so its result was returned but not kept';
+  return (run.call.member.meter.reportOnce('MEMOKIT_TOO_MANY_TAGS', `${problem}. ${fix}.`), false);
 }
 
 /** To be asked in the context that the method runs in: whether that has stopped giving the key, as for another tenant. */
@@ -120,7 +110,7 @@ export function wasOutdatedAt({ call, frame }: Run, time: number): boolean {
   return call.member.refusesOutdated && frame.tags()?.wasOutdatedAt(time) === true;
 }
 
-export function enlist(run: Run, caller: Caller): void {
+export function enlist(run: Run, caller: Caller, isJoiner: boolean): void {
   const { outer } = caller;
   if (run.callers.length === 0) run.callers = [caller];
   else run.callers.push(caller);
@@ -129,6 +119,16 @@ export function enlist(run: Run, caller: Caller): void {
   outer.learnsLater = true;
   // In case the outer run ends first. The rest is passed on with the outcome.
   outer.takeOn(run.frame.tags());
+  if (isJoiner) caller.onLeave = watchForCycle(caller, run.frame, () => endCycle(run.call.member, caller));
+}
+
+function endCycle({ meter, memoizes }: Member, caller: Caller): void {
+  const effect = memoizes
+    ? 'It now runs on its own'
+    : 'A deduplicated method never runs twice, so it waits on';
+  const fix = 'Retry or recurse through an undecorated method';
+  meter.report('MEMOKIT_CYCLE', `a call joined a run that is waiting for it. ${effect}. ${fix}.`);
+  if (memoizes) caller.breakOut();
 }
 
 /** Takes a caller off the list, and returns whether it was still waiting. */
@@ -141,25 +141,6 @@ export function dismiss(run: Run, caller: Caller): boolean {
   if (!run.hasEnded && run.callers.length > 2 * run.waiting + 2)
     run.callers = run.callers.filter((each) => each.isWaiting);
   return true;
-}
-
-/** For a joiner inside another run. Calls `breakOut` if `run` waits for this very caller, and that does not resolve itself. */
-export function guardAgainstCycle(
-  run: Run,
-  caller: Wait & { order: number },
-  breakOut: () => void,
-): () => void {
-  const { meter, memoizes } = run.call.member;
-  return watchForCycle(caller, run.frame, () => {
-    const effect = memoizes
-      ? 'It now runs on its own'
-      : 'A deduplicated method never runs twice, so it goes on waiting';
-    meter.report(
-      'MEMOKIT_CYCLE',
-      `a call joined a run that is waiting for it. ${effect}. Retry or recurse through an undecorated method.`,
-    );
-    if (memoizes) breakOut();
-  });
 }
 
 /** Ends a run that every caller has left. */

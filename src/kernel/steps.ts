@@ -4,10 +4,10 @@ import type { Activation } from '../context/stack';
 import { clock } from '../dependencies/clock';
 import type { TagSet } from '../dependencies/tag-set';
 import type { Key } from '../keys/key';
+import { signalsIn } from '../keys/signals';
 import type { Meter, MissReason } from '../observe/meter';
-import type { Entry, Lifetime, TaggedDependency } from '../storage/entry';
+import type { Entry, Lifetime, Pending, Storage, TaggedDependency } from '../storage/entry';
 import type { Slots } from '../storage/slots';
-import type { MissNote, Pending, Storage } from '../storage/storage';
 import type { ObservableClass, ResultKind } from '../support/result-kinds';
 import { shared } from '../support/shared';
 import type { Method } from '../support/values';
@@ -103,7 +103,7 @@ export interface Loader {
 }
 
 /** One call of a member. Without storage it is uncached: its result is neither shared nor kept. */
-export class Call implements MissNote {
+export class Call {
   isLocated = false;
   storage: Storage | undefined = undefined;
   key: Key = undefined;
@@ -137,6 +137,15 @@ export class Call implements MissNote {
     return this.storage?.runAt(this.key)?.asRun() as Run | undefined;
   }
 
+  /** For a shortcut, which has found the key and the storage itself. */
+  at(storage: Storage | undefined, key: Key): this {
+    this.isLocated = true;
+    this.storage = storage;
+    this.key = key;
+    this.signals = signalsIn(this.args);
+    return this;
+  }
+
   uncache(): this {
     this.storage = undefined;
     this.missReason = 'bypassed';
@@ -156,8 +165,10 @@ export interface Caller extends Wait {
   /** The caller of `refresh` asked for this very run's outcome, and gets no other. */
   readonly takesStandIn: boolean;
   /** Called when it stops waiting, for whatever reason. */
-  readonly onLeave: (() => void) | undefined;
+  onLeave: (() => void) | undefined;
   receive(outcome: Outcome): void;
+  /** Has a joiner run on its own, since the run turns out to be waiting for it. */
+  breakOut(): void;
 }
 
 const NO_CALLERS: Caller[] = [];

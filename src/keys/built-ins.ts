@@ -2,6 +2,8 @@
 import { isFunction, own } from '../support/values';
 import { LONGEST_TOKEN } from './key';
 
+const pick = (value: object, names: string[]): unknown[] => names.map((name) => Reflect.get(value, name));
+
 function bytesAsText(bytes: Uint8Array): string[] {
   const chunks: string[] = [];
   for (let i = 0; i < bytes.length; i += LONGEST_TOKEN)
@@ -15,7 +17,7 @@ export function contentOf(value: object, type: string): unknown[] | undefined {
     if (type === 'Set') return [...(value as Set<unknown>)];
     if (/Map|Params|Headers/.test(type)) return [...(value as Map<unknown, unknown>)].flat();
     if (type === 'URL') return [(value as URL).href];
-    if (type === 'RegExp') return ['source', 'flags', 'lastIndex'].map((name) => Reflect.get(value, name));
+    if (type === 'RegExp') return pick(value, ['source', 'flags', 'lastIndex']);
     if (/Array|Buffer|View/.test(type)) {
       const { buffer = value, byteOffset, byteLength } = value as ArrayBufferView;
       const bytes = new Uint8Array(buffer as ArrayBuffer, byteOffset, byteLength);
@@ -37,10 +39,7 @@ export interface ValueType {
 const DURATION_FIELDS = ['seconds', 'milliseconds', 'microseconds', 'nanoseconds'];
 
 /** A duration's text says 1 s for 1,000 ms too, though its fields differ. */
-const readDuration = (value: object): unknown => [
-  String(value),
-  ...DURATION_FIELDS.map((field) => Reflect.get(value, field)),
-];
+const readDuration = (value: object): unknown => [String(value), ...pick(value, DURATION_FIELDS)];
 
 export function valueTypeOf(prototype: object): ValueType | undefined {
   const name = own(prototype, Symbol.toStringTag);

@@ -23,9 +23,8 @@ export function registrationFor(value: object): string {
   const fields = Object.entries(Object.getOwnPropertyDescriptors(value));
   const needsCodec =
     hasHiddenState(Object.getPrototypeOf(value)) || lacksFields(value) || fields.some(isMachinery);
-  const options = [name !== value.constructor?.name && 'name', needsCodec && 'encode, decode'].filter(
-    Boolean,
-  );
+  const needsName = name !== value.constructor?.name;
+  const options = [needsName && 'name', needsCodec && 'encode, decode'].filter(Boolean);
   const Class = name.includes(' ') ? 'TheClass' : name;
   return `registerClass(${Class}${options.length ? `, { ${options.join(', ')} }` : ''})`;
 }
@@ -36,13 +35,9 @@ function isResponse(value: unknown): boolean {
   return (isFunction(setHeader) && isFunction(end)) || isFunction(raw?.setHeader);
 }
 
-/** For a key that compares `value`, which is in the argument at `position`, by identity. */
-export function notPortable(
-  value: object | symbol,
-  args: readonly unknown[],
-  position: number,
-): MemokitError {
-  const problem = `argument ${position + 1} of the key holds an instance of ${classNameOf(value)}`;
+/** For a key that compares `value`, which is in argument `at`, by identity. */
+export function notPortable(value: object | symbol, args: readonly unknown[], at: number): MemokitError {
+  const problem = `argument ${at + 1} of the key holds an instance of ${classNameOf(value)}`;
   const orRegister = isComposite(value) && !isPlain(value) ? `, or add ${registrationFor(value)}` : '';
   const fix = args.some(isResponse)
     ? 'It is given a response, as by @Res(), which a hit would leave unanswered. Cache the service that this handler calls instead'

@@ -6,7 +6,7 @@ import { type ValueType, valueTypeOf } from './built-ins';
 /** A method under this symbol returns what an object is compared by, in place of its identity. */
 export const cacheKey: unique symbol = Symbol.for('memokit.cacheKey');
 
-export type KeyReader = (value: never) => unknown;
+type KeyReader = (value: never) => unknown;
 
 /** An instance of a registered class as a store holds it: by its fields, some not enumerable, or else encoded. */
 export type StoredInstance = [name: string, hiddenFields: string[] | 'encoded', content: unknown];

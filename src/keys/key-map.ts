@@ -15,9 +15,7 @@ export function isBranch<T>(node: Branch<T> | T | undefined): node is Branch<T> 
   return node !== undefined && (node as Branch<T>).children !== undefined;
 }
 
-function tokenAt(tokens: readonly unknown[], at: number): unknown {
-  return at < 0 ? tokens.length : tokens[at];
-}
+const tokenAt = (tokens: readonly unknown[], at: number): unknown => (at < 0 ? tokens.length : tokens[at]);
 
 function hasKey(item: Keyed | undefined, tokens: readonly unknown[]): boolean {
   return Array.isArray(item?.key) && firstDifference(tokens, item.key) === undefined;
@@ -60,9 +58,8 @@ export class KeyMap<T extends Keyed> {
   getTwo(a: unknown, b: unknown): T | undefined {
     const code = codeOfTwo(a, b);
     if (code < 0) return this.inTree([a, b]);
-    return (
-      this.integers?.get(code) ?? (this.first && codeOf(this.first.key) === code ? this.first : undefined)
-    );
+    const { first } = this;
+    return this.integers?.get(code) ?? (first && codeOf(first.key) === code ? first : undefined);
   }
 
   /** The item for a list of tokens. Likewise, raw arguments will do. */

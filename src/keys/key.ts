@@ -34,13 +34,9 @@ export function sameKey(a: Key, b: Key): boolean {
   return Array.isArray(a) && Array.isArray(b) ? firstDifference(a, b) === undefined : Object.is(a, b);
 }
 
-export function tokensOf(key: Key): Token[] {
-  return Array.isArray(key) ? key : [key];
-}
+export const tokensOf = (key: Key): Token[] => (Array.isArray(key) ? key : [key]);
 
-export function keyFrom(tokens: Token[]): Key {
-  return tokens.length === 1 ? tokens[0] : tokens;
-}
+export const keyFrom = (tokens: Token[]): Key => (tokens.length === 1 ? tokens[0] : tokens);
 
 const identities = shared('identities', {
   last: 0,

@@ -4,18 +4,8 @@ import { constructorOf, isFunction, isVisible } from '../support/values';
 import { contentOf } from './built-ins';
 import { notPortable } from './class-hints';
 import { builtInOf, cacheKey, isComputed, type Kind, kindOf, PRINTER } from './classify';
-import {
-  ARRAY,
-  identityOf,
-  isToken,
-  type Key,
-  keyFrom,
-  LONGEST_TOKEN,
-  OBJECT,
-  OTHER,
-  type Token,
-  tokensOf,
-} from './key';
+import type { Key, Token } from './key';
+import { ARRAY, identityOf, isToken, keyFrom, LONGEST_TOKEN, OBJECT, OTHER, tokensOf } from './key';
 import { KeyMap } from './key-map';
 import { isSortProperty, mayBeInSpecification, ORDER, orderOf } from './order';
 import { signalsIn, withoutSignals } from './signals';

@@ -1,39 +1,35 @@
-// `key`: what calls are compared by, in place of their arguments.
-import type { Steps } from '../kernel/steps';
+// `key`: what calls are compared by, in place of their arguments. Whoever needs a call's key again finds it here.
+import type { Call, Steps } from '../kernel/steps';
 import { codeOfOne } from '../keys/integer-table';
-import { type Key, LONGEST_TOKEN } from '../keys/key';
+import { type Key, LONGEST_TOKEN, sameKey } from '../keys/key';
 import { withoutPartition } from '../keys/pattern';
 import { signalsIn, withoutSignals } from '../keys/signals';
 import { keyOf } from '../keys/tokenize';
 import type { Definition, Layer } from '../member/definition';
-import type { Method } from '../support/values';
+import { isObject, type Method } from '../support/values';
+import { snapshot } from '../values/copy';
 import { checkPicked, checkText, pickedNothing } from '../values/slips';
 
 const PICKED_NOTHING =
   '`key` read its arguments and gave undefined, which all such calls would share, so they are compared by all ' +
   'their arguments instead. Check the names of the fields that it reads, and write `?? null` after one that may be missing.';
 
-function keyOfPicked(
-  member: Definition,
-  portable: boolean,
-  picked: unknown,
-  self: unknown,
-  ...args: unknown[]
-): Key {
+/** What takes the place of the arguments, when `key` has given `picked` for them. */
+function pickedFrom(member: Definition, picked: unknown, self: unknown, ...args: unknown[]): unknown[] {
   const key = member.options.key!;
   checkPicked('key', picked, key, () => key.apply(self, args));
   if (pickedNothing(key, picked, args)) {
     member.meter.reportOnce('MEMOKIT_CALLBACK', PICKED_NOTHING, PICKED_NOTHING);
-    return keyOf([undefined, ...args], portable);
+    return [undefined, ...args];
   }
   // A list such as [url, options] is made of arguments, so their signals are left out here too.
-  return keyOf([Array.isArray(picked) && signalsIn(picked) ? withoutSignals(picked) : picked], portable);
+  return [Array.isArray(picked) && signalsIn(picked) ? withoutSignals(picked) : picked];
 }
 
 /** The key of a call, without any partition. */
 export function keyOfArguments(member: Definition, self: unknown, args: unknown[], portable: boolean): Key {
   const { key } = member.options;
-  return key ? keyOfPicked(member, portable, key.apply(self, args), self, ...args) : keyOf(args, portable);
+  return keyOf(key ? pickedFrom(member, key.apply(self, args), self, ...args) : args, portable);
 }
 
 /** Whether a key is made of the arguments because `key` picked nothing. What it does pick never begins so. */
@@ -50,7 +46,7 @@ function keyStep(member: Definition, key: Method): Steps['key'] {
     const picked = key.apply(this, args);
     return (typeof picked === 'string' && picked.length <= LONGEST_TOKEN) || codeOfOne(picked) >= 0
       ? (picked as Key)
-      : keyOfPicked(member, member.isPortable, picked, this, ...args);
+      : keyOf(pickedFrom(member, picked, this, ...args), member.isPortable);
   };
 }
 
@@ -67,3 +63,24 @@ export const keyed: Layer = (next, member) => {
     },
   };
 };
+
+/**
+ * Behind a store or in a batch the method starts later than the call, when its caller may have reused an
+ * argument. This keeps a copy, and returns the way to get arguments that still give the call's key, if any do.
+ */
+export function preserveArguments({ steps, self, key, args }: Call): () => unknown[] | undefined {
+  let original = args;
+  try {
+    if (args.some(isObject)) original = snapshot(args);
+  } catch {
+    // The arguments themselves are then the only candidates.
+  }
+  const fitsKey = (candidate: unknown[]): boolean => {
+    try {
+      return sameKey(steps.key.apply(self, candidate), key);
+    } catch {
+      return false;
+    }
+  };
+  return () => [args, original].find(fitsKey);
+}

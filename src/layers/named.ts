@@ -26,10 +26,7 @@ function signatureOf(member: Definition): Signature {
   const first = ownMembers<Definition>(home).find(hasSameName)?.property;
   if (property && first && first !== property) {
     const clash = `${labelOf(home, property)} has the same \`name\` as ${labelOf(home, first)}`;
-    throw setUpFault(
-      'MEMOKIT_NAME_CLASH',
-      `${clash}, and would get its results, so it runs uncached. ${OWN_NAME}`,
-    );
+    throw setUpFault('MEMOKIT_NAME_CLASH', `${clash}, so it runs uncached. ${OWN_NAME}`);
   }
   const { name = '' } = property === undefined ? site.method : classOf(home);
   const names = [isGenerated(name) ? '' : name, property && labelOf(undefined, property)];

@@ -13,9 +13,10 @@ import { outwaitingSlowRuns } from './slow-runs';
 import { tagged } from './tags';
 import { timingOut } from './timeout';
 
-function plugin(name: Plugin): Layer {
-  return (next, member) => plugins[name]?.(next, member);
-}
+const plugin =
+  (name: Plugin): Layer =>
+  (next, member) =>
+    plugins[name]?.(next, member);
 
 const batching: Layer = (next, member) => member.site.batching?.(next, member);
 

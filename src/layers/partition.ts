@@ -32,7 +32,8 @@ export function currentPartition(portable: boolean): Token {
     // A store knows every partition by its text. In memory only those need it that are no token, and it is marked there.
     const isUnmarked = typeof value === 'string' ? value.charCodeAt(0) > 0 : value !== undefined;
     if (!portable && isUnmarked && isToken(value)) return value;
-    const text = keyText(keyOf([checkPicked('partition', value, partition, partition)], portable));
+    checkPicked('partition', value, partition, partition);
+    const text = keyText(keyOf([value], portable));
     return portable ? text : `\0${text}`;
   } finally {
     reading.isUnderWay = false;

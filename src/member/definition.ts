@@ -101,7 +101,7 @@ export class Definition implements Member {
   readonly given: Readonly<Given>;
   readonly options: Options;
   readonly meter: Meter;
-  readonly shortcuts = new Shortcuts();
+  private readonly shortcuts: Shortcuts;
   scope: Scope | undefined = undefined;
   steps!: Steps;
   slots: Slots | undefined = undefined;
@@ -126,6 +126,7 @@ export class Definition implements Member {
     const { label, ofOneId: method = site.method } = site;
     this.property = site.property;
     this.isGetter = site.isGetter;
+    this.shortcuts = new Shortcuts(this, site.property === undefined ? this : undefined);
     this.options = parseOptions(label, options, rules);
     this.given = Object.freeze({ ...(options as Given) });
     this.meter = new Meter(this.options.name ?? label);
@@ -151,16 +152,12 @@ export class Definition implements Member {
     const fitsSlots = this.isGetter && byOwner && this.steps.key === bare.key && !isManaged(options);
     if (!fitsSlots) this.slots?.clear();
     this.slots = fitsSlots ? (this.slots ?? new Slots()) : undefined;
-    this.shortcuts.derive(this, bare, options.scope === 'instance' ? byOwner : undefined);
+    this.shortcuts.derive(bare, options.scope === 'instance' ? byOwner : undefined);
   }
 
   /** The function that takes the method's place. */
   wrapper(): Method {
-    const owner = this.property === undefined ? this : undefined;
-    return disguise(
-      (this.isGetter ? getterWrapper : methodWrapper)(this, this.shortcuts, owner),
-      this.site.method,
-    );
+    return disguise((this.isGetter ? getterWrapper : methodWrapper)(this.shortcuts), this.site.method);
   }
 
   stepsHere(): Steps {

@@ -15,9 +15,7 @@ export function ownMembers<M extends Listed>(home: object): M[] {
 }
 
 /** The instance members of an instance, or the static ones of a class, nearest first. */
-export function membersOf<M extends Listed>(target: object): M[] {
-  return lineage(target).flatMap(ownMembers<M>);
-}
+export const membersOf = <M extends Listed>(target: object): M[] => lineage(target).flatMap(ownMembers<M>);
 
 /** The class of a prototype; a class is its own. */
 export function classOf(home: object): { readonly name?: string } {

@@ -28,6 +28,4 @@ export function secondTierOf({ isPortable }: Member): SecondTier | undefined {
 }
 
 /** `local: false` skips memory, unless there is nothing else. */
-export function readsMemory(member: Definition): boolean {
-  return member.options.local || !tiers.second;
-}
+export const readsMemory = (member: Definition): boolean => member.options.local || !tiers.second;

@@ -4,12 +4,11 @@ import { Frame } from '../context/frame';
 import { type Activation, doChoresIfOutermost, stack } from '../context/stack';
 import { clock } from '../dependencies/clock';
 import { conclude } from '../kernel/invoke';
-import { finish, located } from '../kernel/kernel';
+import { finish } from '../kernel/kernel';
 import { failForFirst, settleForFirst } from '../kernel/promises';
-import { type Member, Run } from '../kernel/steps';
-import type { Key } from '../keys/key';
-import { PROMISED } from '../storage/entry';
-import type { Pending, Storage } from '../storage/storage';
+import { Call, type Member, Run } from '../kernel/steps';
+import { type Key, tokensOf } from '../keys/key';
+import { type Pending, PROMISED, type Storage } from '../storage/entry';
 import { NativePromise, thenInContext } from '../support/async';
 import { resultKind } from '../support/result-kinds';
 import { EPOCH, roughUptime } from '../support/time';
@@ -27,8 +26,6 @@ class PlainRun implements Activation {
   usesContext = false;
   below: Activation | undefined = undefined;
 }
-
-type Args = unknown[] | undefined;
 
 const byDepth: PlainRun[] = [];
 
@@ -56,15 +53,15 @@ export function runPlain(member: Member, into: Storage, key: Key, self: unknown,
   }
   stack.top = plain.below;
   stack.depth--;
-  return leave(member, plain, self, args, result);
+  return leave(member, plain, self, result, args);
 }
 
 /** A value that has dependencies, and anything else that is unusual, is handed to a run that is made after the fact. */
-function leave(member: Member, plain: PlainRun, self: unknown, args: Args, result: unknown): unknown {
+function leave(member: Member, plain: PlainRun, self: unknown, result: unknown, args?: unknown[]): unknown {
   const { storage, key, since, stores, frame, isThrown } = plain;
   plain.storage = plain.key = plain.frame = plain.below = plain.isThrown = undefined;
   if (isThrown || frame || !storage || !isOrdinary(result)) {
-    const run = new Run(located(member, storage, key, self, args ?? [key]), since, frame);
+    const run = new Run(new Call(member, self, args ?? [key], member.steps).at(storage, key), since, frame);
     return finish(conclude(run, result, !!isThrown));
   }
   member.kind ??= 'value';
@@ -97,7 +94,6 @@ export class PlainPromise implements Activation, Pending, Context {
     public storage: Storage | undefined,
     public key: Key,
     private self: unknown,
-    private args: Args,
   ) {}
 
   get frame(): Frame {
@@ -105,7 +101,8 @@ export class PlainPromise implements Activation, Pending, Context {
   }
 
   start(): unknown {
-    const { member, self, key, args } = this;
+    const { member, self, key } = this;
+    const { method } = member;
     const { stores } = stack;
     let result: unknown;
     let isThrown = false;
@@ -113,9 +110,9 @@ export class PlainPromise implements Activation, Pending, Context {
     stack.top = this;
     stack.depth = 1;
     try {
-      result = args
-        ? callWithin(this, member.method, self, ...args)
-        : callWithin(this, member.method, self, key);
+      result = Array.isArray(key)
+        ? callWithin(this, method, self, ...key)
+        : callWithin(this, method, self, key);
     } catch (error) {
       [result, isThrown] = [error, true];
     }
@@ -142,8 +139,8 @@ export class PlainPromise implements Activation, Pending, Context {
   }
 
   private newRun(): Run {
-    const { member, storage, key, self, args = [key] } = this;
-    const run = new Run(located(member, storage, key, self, args), this.since, this.frame);
+    const { member, storage, key, self, since, frame } = this;
+    const run = new Run(new Call(member, self, tokensOf(key), member.steps).at(storage, key), since, frame);
     run.usesContext = true;
     run.onEnd(() => this.release());
     return run;
@@ -166,7 +163,7 @@ export class PlainPromise implements Activation, Pending, Context {
   /** Timers and sockets can hold a context long after its run. */
   private release(): void {
     this.ownFrame = CLOSED;
-    this.member = this.storage = this.key = this.self = this.args = this.run = undefined!;
+    this.member = this.storage = this.key = this.self = this.run = undefined!;
   }
 }
 

@@ -3,11 +3,11 @@
 import { isBypassing } from '../context/bypass';
 import { isInsideRun } from '../context/context';
 import { invoke, seemsSynchronous } from '../kernel/invoke';
-import { complete, finish, located, lookUp, miss, reportUnlocated } from '../kernel/kernel';
+import { complete, finish, lookUp, miss, reportUnlocated } from '../kernel/kernel';
 import { onlyMethodSettles } from '../kernel/promises';
 import { passOnEntry, resultOf } from '../kernel/results';
-import { type Call, type Member, Run, type Steps } from '../kernel/steps';
-import { isToken, type Key, type Token } from '../keys/key';
+import { Call, type Member, Run, type Steps } from '../kernel/steps';
+import { isToken, type Key, type Token, tokensOf } from '../keys/key';
 import { signalOf, signalsIn } from '../keys/signals';
 import { listeners } from '../observe/meter';
 import type { Cache } from '../storage/cache';
@@ -28,8 +28,15 @@ export class Shortcuts {
   hasPlainRun = false;
   hasPlainPromise = false;
 
+  /** A plain function has its own `owner`. */
+  constructor(
+    readonly member: Member,
+    readonly owner: object | undefined,
+  ) {}
+
   /** `byInstance` is undefined for a scope in which a receiver does not lead straight to its cache. */
-  derive({ steps, slots, memoizes }: Member, bare: Steps, byInstance: InstanceMap<Cache> | undefined): void {
+  derive(bare: Steps, byInstance: InstanceMap<Cache> | undefined): void {
+    const { steps, slots, memoizes } = this.member;
     const areBare = (...names: (keyof Steps)[]): boolean => names.every((name) => steps[name] === bare[name]);
     const hasPlainHit = byInstance && areBare('answer', 'storage', 'hit', 'copy');
     this.caches = hasPlainHit && !slots ? byInstance : undefined;
@@ -41,17 +48,18 @@ export class Shortcuts {
 }
 
 /**
- * A hit is one WeakMap lookup, and then a lookup by the arguments as they are. A plain function has its own
- * `owner`. A recursion pays for this stack frame at each level, so one variable serves throughout.
+ * A hit is one WeakMap lookup, and then a lookup by the arguments as they are.
+ * A recursion pays for this stack frame at each level, so one variable serves throughout.
  */
-export function methodWrapper(member: Member, shortcuts: Shortcuts, owner: object | undefined): Method {
-  if (shortcuts.key) return keyedWrapper(member, shortcuts, owner, shortcuts.key);
+export function methodWrapper(shortcuts: Shortcuts): Method {
+  if (shortcuts.key) return keyedWrapper(shortcuts, shortcuts.key);
+  const { member, owner } = shortcuts;
   const { meter } = member;
   return function (this: unknown, ...args: unknown[]): unknown {
     const cache = shortcuts.caches?.current.get(owner ?? (this as object));
     let found: unknown;
     if (cache === undefined || shortcuts.key !== undefined || isBypassing())
-      found = lookUpIn(member, shortcuts.key, cache, this, ...args);
+      found = lookUpIn(shortcuts, cache, this, ...args);
     else {
       found =
         args.length === 1
@@ -60,15 +68,13 @@ export function methodWrapper(member: Member, shortcuts: Shortcuts, owner: objec
             ? cache.getTwo(args[0], args[1])
             : findList(cache, ...args);
       if (found === undefined) {
-        if (mayRunPlain(member, shortcuts)) {
+        if (mayRunPlain(shortcuts)) {
           if (args.length === 1 && isToken(args[0])) return runPlain(member, cache, args[0], this);
           found = args.length === 1 ? undefined : tokensIn(...args);
           if (found !== undefined) return runPlain(member, cache, found as Token[], this, found as Token[]);
         }
-        found =
-          args.length === 1 && isToken(args[0])
-            ? missAt(member, shortcuts, cache, args[0], this)
-            : missIn(member, shortcuts, cache, this, ...args);
+        if (args.length === 1 && isToken(args[0])) found = missAt(shortcuts, cache, args[0], this);
+        else found = missIn(shortcuts, cache, this, ...args);
       } else if (cache.isBareHit(found as Entry)) {
         cache.touch(found as Entry);
         meter.hits++;
@@ -81,18 +87,14 @@ export function methodWrapper(member: Member, shortcuts: Shortcuts, owner: objec
 }
 
 /** The same where a layer makes the key. V8 inlines it into its caller, and `keyOf` with it, while that is still the step. */
-function keyedWrapper(
-  member: Member,
-  shortcuts: Shortcuts,
-  owner: object | undefined,
-  keyOf: Steps['key'],
-): Method {
+function keyedWrapper(shortcuts: Shortcuts, keyOf: Steps['key']): Method {
+  const { member, owner } = shortcuts;
   const { meter } = member;
   return function (this: unknown, ...args: unknown[]): unknown {
     const cache = shortcuts.caches?.current.get(owner ?? (this as object));
     let found: unknown;
     if (cache === undefined || shortcuts.key !== keyOf || args.length !== 1 || isBypassing())
-      found = lookUpIn(member, shortcuts.key, cache, this, ...args);
+      found = lookUpIn(shortcuts, cache, this, ...args);
     else {
       try {
         found = keyOf.call(this, args[0]);
@@ -108,18 +110,17 @@ function keyedWrapper(
   };
 }
 
-const NO_ARGUMENTS: unknown[] = [];
-
 /** A hit on a getter is one WeakMap lookup. */
-export function getterWrapper(member: Member, shortcuts: Shortcuts): Method {
+export function getterWrapper(shortcuts: Shortcuts): Method {
+  const { member } = shortcuts;
   const { meter } = member;
-  const asMethod = methodWrapper(member, shortcuts, undefined);
+  const asMethod = methodWrapper(shortcuts);
   function read(self: unknown, slots: Slots): unknown {
     const entry = slots.entries.get(self as object);
     if (entry !== undefined && slots.isSimpleHit(entry)) return hit(member, entry);
     const isEmpty = entry === undefined && slots.values.get(self as object) === undefined;
-    return isEmpty && mayRunPlain(member, shortcuts) && self !== undefined && member.ownerOf(self) === self
-      ? runPlain(member, slots, slotKey(self as object), self, NO_ARGUMENTS)
+    return isEmpty && mayRunPlain(shortcuts) && self !== undefined && member.ownerOf(self) === self
+      ? runPlain(member, slots, slotKey(self as object), self, [])
       : complete(lookUp(member, self));
   }
   return function (this: unknown): unknown {
@@ -138,64 +139,51 @@ function hit({ meter }: Member, entry: Entry): unknown {
   return resultOf(entry);
 }
 
-function findList(cache: Cache, ...args: unknown[]): Entry | undefined {
-  return cache.getList(args);
-}
+const findList = (cache: Cache, ...args: unknown[]): Entry | undefined => cache.getList(args);
 
 /** For a call that the wrapper cannot look up itself, perhaps since a setting has changed the key step. */
-function lookUpIn(
-  member: Member,
-  keyOf: Steps['key'] | undefined,
-  cache: Cache | undefined,
-  self: unknown,
-  ...args: unknown[]
-): unknown {
-  if (cache === undefined || keyOf === undefined || isBypassing()) return lookUp(member, self, ...args);
+function lookUpIn(may: Shortcuts, cache: Cache | undefined, self: unknown, ...args: unknown[]): unknown {
+  const { member } = may;
+  const keyOf = may.key ?? (args.length === 1 && member.steps.key);
+  if (cache === undefined || !keyOf || isBypassing()) return lookUp(member, self, ...args);
   let key: Key;
   try {
     key = args.length === 1 ? keyOf.call(self, args[0]) : keyOf.apply(self, args);
   } catch (error) {
     return withoutKey(member, error, self, ...args);
   }
-  return args.length === 1
-    ? lookUpAt(member, cache, key, self, args[0])
-    : lookUpAt(member, cache, key, self, ...args);
+  if (args.length === 1) return lookUpAt(member, cache, key, self, args[0]);
+  return lookUpAt(member, cache, key, self, ...args);
 }
+
+const callOf = (member: Member, self: unknown, ...args: unknown[]): Call =>
+  new Call(member, self, args, member.steps);
+const hasSignals = (...args: unknown[]): boolean => signalsIn(args) !== undefined;
 
 function withoutKey(member: Member, error: unknown, self: unknown, ...args: unknown[]): unknown {
   reportUnlocated(member, error);
-  return member.steps.answer(located(member, undefined, undefined, self, args));
+  return member.steps.answer(callOf(member, self, ...args).at(undefined, undefined));
 }
 
 function lookUpAt(member: Member, cache: Cache, key: Key, self: unknown, ...args: unknown[]): unknown {
   const entry = cache.get(key);
   const hasSignal = args.length === 1 ? signalOf(args[0]) : hasSignals(...args);
   if (entry !== undefined && !hasSignal && cache.takeSimpleHit(entry)) return hit(member, entry);
-  const call = locatedAt(member, cache, key, self, ...args);
+  const call = callOf(member, self, ...args).at(cache, key);
   return entry === undefined && !hasSignal ? miss(call) : member.steps.answer(call);
 }
 
-function hasSignals(...args: unknown[]): boolean {
-  return signalsIn(args) !== undefined;
-}
-
-function locatedAt(member: Member, cache: Cache, key: Key, self: unknown, ...args: unknown[]): Call {
-  return located(member, cache, key, self, args);
-}
-
 /** For arguments that found nothing as they are. If they are primitive, that was their key. */
-function missIn(member: Member, may: Shortcuts, cache: Cache, self: unknown, ...args: unknown[]): unknown {
-  if (args.length === 1) return lookUpIn(member, member.steps.key, cache, self, args[0]);
+function missIn(shortcuts: Shortcuts, cache: Cache, self: unknown, ...args: unknown[]): unknown {
   const tokens = tokensIn(...args);
-  return tokens ? missAt(member, may, cache, tokens, self) : lookUp(member, self, ...args);
+  return tokens ? missAt(shortcuts, cache, tokens, self) : lookUpIn(shortcuts, cache, self, ...args);
 }
 
 /** The key is the list of the arguments, or the only one. */
-function missAt(member: Member, may: Shortcuts, cache: Cache, key: Key, self: unknown): unknown {
-  const args = Array.isArray(key) ? key : undefined;
-  if (may.hasPlainPromise && member.kind === 'promise' && !cache.runAt(key) && !isInsideRun() && !isTimed())
-    return new PlainPromise(member, cache, key, self, args).start();
-  return miss(located(member, cache, key, self, args ?? [key]));
+function missAt({ member, hasPlainPromise }: Shortcuts, cache: Cache, key: Key, self: unknown): unknown {
+  if (hasPlainPromise && member.kind === 'promise' && !cache.runAt(key) && !isInsideRun() && !isTimed())
+    return new PlainPromise(member, cache, key, self).start();
+  return miss(new Call(member, self, tokensOf(key), member.steps).at(cache, key));
 }
 
 function tokensIn(...args: unknown[]): Token[] | undefined {
@@ -203,7 +191,7 @@ function tokensIn(...args: unknown[]): Token[] | undefined {
   return args as Token[];
 }
 
-function mayRunPlain(member: Member, { hasPlainRun }: Shortcuts): boolean {
+function mayRunPlain({ member, hasPlainRun }: Shortcuts): boolean {
   return hasPlainRun && seemsSynchronous(member) && !isTimed();
 }
 

@@ -6,9 +6,9 @@ import { KeyMap } from '../keys/key-map';
 import type { KeyPattern } from '../keys/pattern';
 import { Meter } from '../observe/meter';
 import { roughTime } from '../support/time';
-import { type Disposal, type Entry, type Lifetime, PROMISED, QueuedEntry } from './entry';
+import type { Disposal, Entry, Lifetime, MissNote, Pending, Storage } from './entry';
+import { failsNow, PROMISED, QueuedEntry } from './entry';
 import { countUse, Eviction } from './eviction';
-import type { MissNote, Pending, Storage } from './storage';
 import { SweepPlan } from './sweep-plan';
 
 export interface Limits {
@@ -96,7 +96,7 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
     if (entry) this.drop(entry, 'replaced');
     else if (this.size >= max) {
       // What has expired goes before anything that is still of use.
-      if (this.isSweepDue()) this.sweep(Date.now());
+      this.sweepIfRoughlyDue();
       if (this.size >= max && !(lenient && stack.depth > 0)) entry = this.evict(max);
       else if (this.size === max) afterOutermost(() => this.shrink());
     }
@@ -107,7 +107,7 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
     } else entry = new QueuedEntry(value, result, lifetime);
     entry.key = key;
     this.add(entry);
-    if (this.isSweepDue()) this.sweep(Date.now());
+    this.sweepIfRoughlyDue();
     this.afterChange();
   }
 
@@ -165,9 +165,8 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   countUsable(): number {
     this.sweep(Date.now());
     this.afterChange();
-    return this.items().filter(
-      ({ lifetime }) => !lifetime?.others?.some((each) => !each.kind && each.holds?.() === false),
-    ).length;
+    const lifetimes = this.items().map(({ lifetime }) => lifetime);
+    return lifetimes.filter((each) => !each?.others?.some((other) => !other.kind && failsNow(other))).length;
   }
 
   protected add(entry: QueuedEntry): void {
@@ -213,15 +212,12 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
 
   private isSimpleAfterAll({ lifetime }: Entry): boolean {
     const now = Date.now();
-    return (
-      !this.sweeps!.isDue(now) &&
-      (lifetime === undefined || (lifetime.isSimple() && lifetime.allowsUse(now, 0)))
-    );
+    return !this.sweeps!.isDue(now) && (!lifetime || (lifetime.isSimple() && lifetime.allowsUse(now, 0)));
   }
 
-  private isSweepDue(): boolean {
+  private sweepIfRoughlyDue(): void {
     const { sweeps } = this;
-    return sweeps !== undefined && !sweeps.isIdle() && sweeps.isDue(roughTime());
+    if (sweeps !== undefined && !sweeps.isIdle() && sweeps.isDue(roughTime())) this.sweep(Date.now());
   }
 
   /** Returns the time, or 0 if no entry depends on it: reading it costs more than the rest of a hit. */
@@ -258,10 +254,8 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
       return keepChecking(set);
     }
     if (!(sweeps.ledger ??= new Ledger()).add(set)) return;
-    sweeps.ledger.rewrite([
-      ...this.items().flatMap(({ lifetime }) => lifetime?.tagSets() ?? []),
-      ...(this.runs?.items() ?? []).flatMap(({ frame }) => frame.tags() ?? []),
-    ]);
+    const ofRuns = (this.runs?.items() ?? []).flatMap(({ frame }) => frame.tags() ?? []);
+    sweeps.ledger.rewrite([...this.items().flatMap(({ lifetime }) => lifetime?.tagSets() ?? []), ...ofRuns]);
   }
 
   private shrink(): void {

@@ -1,4 +1,5 @@
-// A settled result, and what can end it.
+// A settled result, what can end it, and what keeps it.
+import type { Frame } from '../context/frame';
 import { areCurrent, type Dependency } from '../dependencies/dependency';
 import type { TagSet } from '../dependencies/tag-set';
 import type { Key } from '../keys/key';
@@ -13,6 +14,8 @@ export type Disposal = 'evicted' | 'expired' | 'invalidated' | 'replaced';
 export interface TaggedDependency extends Dependency {
   readonly tags?: TagSet;
 }
+
+export const failsNow = (dependency: Dependency): boolean => dependency.holds?.() === false;
 
 /** What can end an entry. Times are `Date.now()` readings. */
 export class Lifetime {
@@ -29,17 +32,13 @@ export class Lifetime {
 
   /** Whether it is fresh, or at most `grace` ms past that. A clock that was set back expires it. */
   isInTime(now: number, grace: number): boolean {
-    const { freshUntil } = this;
-    return (
-      freshUntil === Infinity || (now < freshUntil + Math.min(grace, this.staleFor) && now >= this.storedAt)
-    );
+    if (this.freshUntil === Infinity) return true;
+    return now < this.freshUntil + Math.min(grace, this.staleFor) && now >= this.storedAt;
   }
 
   /** When it can be released. It is Infinity only if time plays no part at all. */
   keptUntil(): number {
-    return this.freshUntil === Infinity
-      ? Infinity
-      : Math.min(this.freshUntil + this.staleFor, Number.MAX_VALUE);
+    return Math.max(this.freshUntil, Math.min(this.freshUntil + this.staleFor, Number.MAX_VALUE));
   }
 
   /** Whether it was over as soon as it began. Such a value is not kept, not even as a stale one. */
@@ -61,9 +60,7 @@ export class Lifetime {
 
   /** This may call user code. */
   allowsUse(now: number, grace: number): boolean {
-    return (
-      this.isInTime(now, grace) && this.isCurrent() && !this.others?.some((each) => each.holds?.() === false)
-    );
+    return this.isInTime(now, grace) && this.isCurrent() && !this.others?.some(failsNow);
   }
 
   /** For an entry that a call could not use. */
@@ -125,4 +122,40 @@ export class QueuedEntry extends StoredValue {
   leftAt: number | undefined = undefined;
   older: QueuedEntry = this;
   newer: QueuedEntry = this;
+}
+
+export type MissNote = { missReason: MissReason };
+
+/** A run in progress, as far as storage needs to know it. */
+export interface Pending {
+  readonly key: Key;
+  /** What it is built from so far. */
+  readonly frame: Frame;
+  /** The kernel's record of it, which a shortcut makes only when asked. */
+  asRun(): unknown;
+}
+
+/**
+ * Where entries and runs are filed by key. A run may be joined, and may store its result, only while it
+ * is the one filed under its key. Deleting a key takes the run out, so its result cannot come back.
+ */
+export interface Storage {
+  /** Entries of another sort under the same keys, which go when a key is stored or deleted here. */
+  readonly companion?: Storage | undefined;
+  openCompanion(): Storage;
+  /** The entry, if it is fresh or at most `grace` ms past that. If there is one that will not do, `note` is told why. */
+  find(key: Key, grace: number, note?: MissNote): Entry | undefined;
+  /** Records a hit. */
+  touch(entry: Entry): void;
+  /** `isNew` says that the key is known to have no entry, which saves looking. */
+  store(key: Key, value: unknown, result: unknown, lifetime: Lifetime | undefined, isNew?: boolean): void;
+  /** Removes the entry, and leaves a run alone. */
+  discard(key: Key, reason: Disposal): void;
+  /** Removes the entry and the run. */
+  delete(key: Key): void;
+  runAt(key: Key): Pending | undefined;
+  /** Files a run in place of any other. */
+  addRun(run: Pending, tags: TagSet | undefined): void;
+  /** Returns whether the run was still filed. */
+  removeRun(run: Pending): boolean;
 }

@@ -71,11 +71,9 @@ export class ManagedCache extends Cache {
 
   dropTagged(tags: readonly string[]): void {
     if (this.byTag.size === 0) return;
-    const suspects = tags.includes(EVERYTHING)
-      ? this.byTag.values()
-      : [ANYTHING, ...tags].map((tag) => this.byTag.get(tag));
-    for (const entries of suspects)
-      for (const entry of entries ?? []) if (!entry.lifetime!.isCurrent()) this.drop(entry, 'invalidated');
+    for (const tag of tags.includes(EVERYTHING) ? this.byTag.keys() : [ANYTHING, ...tags])
+      for (const entry of this.byTag.get(tag) ?? [])
+        if (!entry.lifetime!.isCurrent()) this.drop(entry, 'invalidated');
     this.afterChange();
   }
 
@@ -121,12 +119,8 @@ export class ManagedCache extends Cache {
   protected override afterChange(): void {
     const { dispose, meter } = this.limits;
     super.afterChange();
-    for (const [value, reason] of this.departed.splice(0)) {
-      guarded(
-        () => dispose!(value, reason),
-        (error) => meter.reportThrown('`dispose`', error),
-      );
-    }
+    const report = (error: unknown): void => meter.reportThrown('`dispose`', error);
+    for (const [value, reason] of this.departed.splice(0)) guarded(() => dispose!(value, reason), report);
   }
 
   /** Infinity, which keeps nothing, if `sizeOf` fails. */
@@ -143,8 +137,7 @@ export class ManagedCache extends Cache {
       }
       return sizeOf ? bytes : bytes + ENTRY_BYTES;
     } catch (error) {
-      meter.reportThrown('`sizeOf`', error);
-      return Infinity;
+      return (meter.reportThrown('`sizeOf`', error), Infinity);
     }
   }
 }

@@ -3,8 +3,7 @@ import { keepChecking } from '../dependencies/invalidate';
 import type { TagSet } from '../dependencies/tag-set';
 import type { Key } from '../keys/key';
 import { InstanceMap } from '../support/weak';
-import { type Entry, type Lifetime, StoredValue } from './entry';
-import type { MissNote, Pending, Storage } from './storage';
+import { type Entry, type Lifetime, type MissNote, type Pending, type Storage, StoredValue } from './entry';
 
 /** Slots file by instance. No token is an object, so an instance can travel in a key's place. */
 export const slotKey = (owner: object): Key => owner as unknown as Key;

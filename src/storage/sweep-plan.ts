@@ -45,10 +45,8 @@ export class SweepPlan {
   }
 
   isDue(now: number): boolean {
-    return (
-      (now >= this.firstExpiry || this.checkedThrough < clock.invalidatedAt) &&
-      Math.abs(now - this.sweptAt) >= this.rest
-    );
+    const hasWork = now >= this.firstExpiry || this.checkedThrough < clock.invalidatedAt;
+    return hasWork && Math.abs(now - this.sweptAt) >= this.rest;
   }
 
   /** For an entry that is current now. */

@@ -23,16 +23,11 @@ export interface AsyncHooks {
   AsyncResource?: new (type: string) => { runInAsyncScope<R>(action: Action<R>, ...rest: unknown[]): R };
 }
 
-const found = shared('async hooks', { hooks: undefined as AsyncHooks | undefined });
-
-/** Entry points that may import `node:async_hooks` hand it to the core, for runtimes where it cannot be found. */
-export function supplyAsyncHooks(hooks: AsyncHooks): void {
-  found.hooks = hooks;
-}
+export const runtime = shared('async hooks', { hooks: undefined as AsyncHooks | undefined });
 
 export function asyncHooks(): AsyncHooks {
-  found.hooks ??= globalThis.process?.getBuiltinModule?.('async_hooks') as AsyncHooks | undefined;
-  return found.hooks ?? (globalThis as AsyncHooks);
+  runtime.hooks ??= globalThis.process?.getBuiltinModule?.('async_hooks') as AsyncHooks | undefined;
+  return runtime.hooks ?? (globalThis as AsyncHooks);
 }
 
 /** Captures the values of every AsyncLocalStorage, the application's too. On Node a resource is far cheaper than `snapshot`. */
@@ -79,21 +74,17 @@ export async function succeeds(promise: Promise<unknown>): Promise<boolean> {
   return (await NativePromise.allSettled([promise]))[0].status === 'fulfilled';
 }
 
-type Then<T, R> = (value: T) => R | Promise<R>;
+type On<T, R> = (value: T) => R | Promise<R>;
 
 /** The last `then` that was found to be the engine's. */
 let nativeThen: unknown;
 
 /** `promise.then`, with callbacks that run in the context of this call. zone.js replaces the native `then` too. */
-export function thenInContext<T, R>(
-  promise: Promise<T>,
-  onValue: Then<T, R>,
-  onError?: Then<unknown, R>,
-): Promise<R> {
+export function thenInContext<T, R>(promise: Promise<T>, ok: On<T, R>, failed?: On<unknown, R>): Promise<R> {
   const { then } = promise;
   if (then !== nativeThen && isNative(then)) nativeThen = then;
-  if (then === nativeThen) return promise.then(onValue, onError);
+  if (then === nativeThen) return promise.then(ok, failed);
   const inContext = captureContext();
-  const bound = (callback: Then<T, R>) => (value: T) => inContext(() => callback(value));
-  return promise.then(bound(onValue), onError && bound(onError));
+  const bound = (callback: On<T, R>) => (value: T) => inContext(() => callback(value));
+  return promise.then(bound(ok), failed && bound(failed));
 }

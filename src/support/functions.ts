@@ -25,9 +25,7 @@ export function asAsync(method: Method): Method {
 const TOKEN = /(["'`])(?:\\.|(?!\1)[^\\])*\1|[.#][\w$]+|[A-Za-z_$][\w$]*|[{}()]/g;
 
 /** Whether a minifier or a bundler may have made the name up. */
-export function isGenerated(name: string): boolean {
-  return name.length <= 2 || name.includes('__');
-}
+export const isGenerated = (name: string): boolean => name.length <= 2 || name.includes('__');
 
 /**
  * The source without generated names, since Next.js bundles a module once for each route, under other names each

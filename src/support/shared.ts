@@ -1,6 +1,6 @@
 // State that exists once in a process.
 
-/** Raise this in each release in which the shape of shared state has changed. */
+/** The browser build names its properties differently, and so takes the next number. Each release raises this by two. */
 export const STATE_VERSION = 3;
 
 /** Where on `globalThis` a version keeps its state. */
@@ -14,9 +14,7 @@ const slots = (everywhere[stateKey(STATE_VERSION)] ??= {});
  * Objects of one build reach the code of the other, so what is kept here has no `#private` fields
  * and meets no `instanceof`.
  */
-export function shared<T>(name: string, initial: T): T {
-  return (slots[name] ??= initial) as T;
-}
+export const shared = <T>(name: string, initial: T): T => (slots[name] ??= initial) as T;
 
 /** What `configure` has set. */
 export const settings = shared('settings', {

@@ -2,17 +2,13 @@
 export type Method = (this: unknown, ...args: unknown[]) => unknown;
 
 /** An object that is no function. */
-export function isComposite(value: unknown): value is object {
-  return typeof value === 'object' && value !== null;
-}
+export const isComposite = (value: unknown): value is object => typeof value === 'object' && value !== null;
 
 export function isObject(value: unknown): value is object {
   return (typeof value === 'object' && value !== null) || typeof value === 'function';
 }
 
-export function isFunction(value: unknown): value is Method {
-  return typeof value === 'function';
-}
+export const isFunction = (value: unknown): value is Method => typeof value === 'function';
 
 export function isStrings(value: unknown): value is string[] {
   return Array.isArray(value) && [...value].every((item) => typeof item === 'string');
@@ -37,9 +33,7 @@ export function isVisible(object: object, name: PropertyKey): boolean {
   return Object.prototype.propertyIsEnumerable.call(object, name);
 }
 
-export function sourceOf(fn: Method): string {
-  return Function.prototype.toString.call(fn);
-}
+export const sourceOf = (fn: Method): string => Function.prototype.toString.call(fn);
 
 export function isNative(value: unknown): boolean {
   return isFunction(value) && /\[native code]/.test(sourceOf(value));

@@ -95,9 +95,7 @@ export function copyResult(value: unknown): unknown {
 }
 
 /** Copies what it can, and shares the rest with the original. */
-export function snapshot<T>(value: T): T {
-  return copy(value, () => undefined) as T;
-}
+export const snapshot = <T>(value: T): T => copy(value, () => undefined) as T;
 
 const MOST_COMPARED = 100;
 

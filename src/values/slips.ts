@@ -7,17 +7,12 @@ import { isPromise } from '../support/result-kinds';
 import { ignore, isAsyncFunction, isComposite, type Method, sourceOf } from '../support/values';
 import { typeNameOf } from './walk';
 
-/** Returns what a callback gave for a key. Throws if that is a new promise each time, which equals nothing. */
-export function checkPicked(
-  option: string,
-  picked: unknown,
-  callback: Method,
-  recall: () => unknown,
-): unknown {
-  if (!isPromise(picked)) return picked;
+/** Throws if what a callback gave for a key is a new promise each time, which equals nothing. */
+export function checkPicked(option: string, picked: unknown, callback: Method, recall: () => unknown): void {
+  if (!isPromise(picked)) return;
   // A promise that already existed, such as an argument, is a key like any other object.
   const again = isAsyncFunction(callback) ? undefined : recall();
-  if (again === picked) return picked;
+  if (again === picked) return;
   for (const each of [picked, again]) if (isPromise(each)) each.then(undefined, ignore);
   const problem = `\`${option}\` returns a promise, which is never waited for, so calls run uncached`;
   throw setUpFault('MEMOKIT_NEVER_HITS', `${problem}. Remove \`async\`, and return the value itself.`);

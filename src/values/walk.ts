@@ -5,14 +5,10 @@ import { builtInOf, kindOf } from '../keys/classify';
 export type Step = string | number;
 
 /** The name of a value's built-in class; `Object` for plain objects, and undefined for other instances. */
-export function typeNameOf(value: object): string | undefined {
-  return builtInOf(value, kindOf(value));
-}
+export const typeNameOf = (value: object): string | undefined => builtInOf(value, kindOf(value));
 
 /** The same for two values of one class, also if that is a built-in of two realms. */
-export function classOf(value: object): unknown {
-  return typeNameOf(value) ?? Object.getPrototypeOf(value);
-}
+export const classOf = (value: object): unknown => typeNameOf(value) ?? Object.getPrototypeOf(value);
 
 /** A Map gives its keys and values in turn. Other built-ins hold no further values. */
 export function childrenOf(value: object): [Step, unknown][] {

@@ -1,7 +1,8 @@
 // The entry point `memokit/redis`.
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import type { Store } from '../../cluster/store';
-import { type AsyncHooks, supplyAsyncHooks } from '../../support/async';
+import { supplyAsyncHooks } from '../../context/context';
+import type { AsyncHooks } from '../../support/async';
 import { duration, readOptions, type Rule, timeLimit } from '../../support/rules';
 import { type Duration, toMilliseconds } from '../../support/units';
 import { driverFor, type RedisClient } from './clients';
