@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { relative } from 'node:path';
 import { nodeResolve } from '@rollup/plugin-node-resolve';
 import typescript from '@rollup/plugin-typescript';
 import { dts } from 'rollup-plugin-dts';
@@ -45,9 +46,7 @@ const output = (format, extension) => ({
 
 /** Each further file of an ES module is a further round of reading and linking, so the shared code is one chunk. */
 const manualChunks = (id) =>
-  /[\\/]src[\\/](?!integrations|decorators|batch|index)/.test(id.slice(process.cwd().length))
-    ? 'core'
-    : undefined;
+  /^src.(?!integrations|decorators|batch|index)/.test(relative('.', id)) ? 'core' : undefined;
 
 export default [
   {

@@ -5,10 +5,19 @@ import { relative } from 'node:path';
 import { minify_sync as minify } from 'terser';
 import ts from 'typescript';
 
+/** It is bundled, and so passes through here too. */
+const BUNDLED = 'node_modules/devalue/src';
 /** The core imports neither of these, and describes their objects with types of its own. */
 const DESCRIBED = /\/(async_hooks|rxjs\/.*\/(Observable|Subject|Subscriber|Subscription))\.d\.ts$/;
 
 const isCore = (node) => /^src.(?!integrations)/.test(relative('.', node.getSourceFile().fileName));
+
+const filesIn = (folder, extension) =>
+  readdirSync(folder, { recursive: true })
+    .filter((file) => file.endsWith(extension))
+    .map((file) =>
+      ts.createSourceFile(file, readFileSync(`${folder}/${file}`, 'utf8'), ts.ScriptTarget.Latest),
+    );
 
 function visit(node, action) {
   action(node);
@@ -37,14 +46,13 @@ function sortNames() {
   const program = ts.createProgram(fileNames, options);
   const checker = program.getTypeChecker();
   const [own, kept] = [new Set(), new Set()];
-  const publicTypes = readdirSync('dist', { recursive: true })
-    .filter((file) => file.endsWith('.d.ts'))
-    .map((file) => ts.createSourceFile(file, readFileSync(`dist/${file}`, 'utf8'), ts.ScriptTarget.Latest));
-  for (const file of [
-    ...publicTypes,
-    ...program.getSourceFiles().filter(({ fileName }) => DESCRIBED.test(fileName)),
-  ])
-    visit(file, (node) => (ts.isParameter(node) && !node.modifiers) || kept.add(node.name?.text));
+  const described = program.getSourceFiles().filter(({ fileName }) => DESCRIBED.test(fileName));
+  for (const file of [...filesIn('dist', '.d.ts'), ...filesIn(BUNDLED, '.js'), ...described]) {
+    visit(file, (node) => {
+      const isLocal = ts.isVariableDeclaration(node) || (ts.isParameter(node) && !node.modifiers);
+      if (!isLocal) kept.add((node.propertyName ?? node.name)?.text);
+    });
+  }
   for (const file of fileNames) {
     visit(program.getSourceFile(file), (node) => {
       if (ts.isStringLiteralLike(node)) kept.add(node.text);
