@@ -1,5 +1,6 @@
 import { fork, spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
+import { seeded } from './random.mjs';
 
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
@@ -64,8 +65,12 @@ export async function interleave(file, argumentLists, rounds = 21) {
       workers.at(-1).pin();
     }
     const times = workers.map(() => []);
-    for (let round = 0; round < rounds; round++)
-      for (const [i, each] of workers.entries()) times[i].push(await each.ask());
+    const random = seeded(1);
+    for (let round = 0; round < rounds; round++) {
+      // A worker's collector goes on after its round, and slows the next worker, so the order changes.
+      const turns = workers.map((_, i) => [random(), i]).sort(([a], [b]) => a - b);
+      for (const [, i] of turns) times[i].push(await workers[i].ask());
+    }
     return times.map(median);
   } finally {
     for (const each of workers) each.stop();

@@ -31,7 +31,7 @@ export const GUARDS = {
     ['clear disposes of each value', 'storage/managed-cache.ts', 'for (const entry of this.items()) this.drop(entry, reason);', 'this.byTag.clear(); this.bytes = 0;'],
     ['a forgotten cache disposes of its values', 'storage/scopes.ts', 'clearDisposing(this.limits);', ''],
     ['a result that is a failure is not kept', 'layers/is-failure.ts', 'if (isFailure(value)) return false;', ''],
-    ['a shortcut leaves an entry with tags to be checked', 'storage/sweep-plan.ts', 'this.checkedThrough === Infinity &&', ''],
+    ['a shortcut leaves an entry with tags to be checked', 'storage/sweep-plan.ts', '|| this.checkedThrough < Infinity', ''],
     ['invalidateAll clears every member', 'member/invalidations.ts', '++clock.now; clearEveryMember();', '++clock.now;'],
     ['a deletion is repeated after replicaLag', 'member/invalidations.ts', 'if (deletion) repeat.deletions.push(deletion);', ''],
   ],

@@ -7,7 +7,9 @@ const bypasses = shared('bypasses', { open: 0 });
 /** The innermost bypass that the caller is inside. While none is open anywhere, this does not read the context. */
 export const enclosingBypass = (): Bypass | undefined => (bypasses.open === 0 ? undefined : currentBypass());
 
-export const isBypassing = (): boolean => enclosingBypass() !== undefined;
+export function isBypassing(): boolean {
+  return bypasses.open !== 0 && currentBypass() !== undefined;
+}
 
 /** Those of `innermost` and the bypasses around it that are still open. */
 export function openAround(innermost: Bypass | undefined): Bypass[] {

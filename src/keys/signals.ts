@@ -7,15 +7,18 @@ function isSignal(value: unknown): value is AbortSignal {
   return isComposite(value) && Reflect.get(value, Symbol.toStringTag) === 'AbortSignal';
 }
 
+function readSignal(arg: { signal?: unknown }): AbortSignal | undefined {
+  const candidate = 'signal' in arg ? isPlain(arg) && arg.signal : arg;
+  return isSignal(candidate) ? candidate : undefined;
+}
+
 /** The signal that an argument is, or carries as the `signal` of a plain object. */
 export function signalOf(arg: unknown): AbortSignal | undefined {
-  if (!isComposite(arg)) return undefined;
   try {
-    if (!('signal' in arg)) return 'aborted' in arg && isSignal(arg) ? arg : undefined;
-    return isPlain(arg) && isSignal(arg.signal) ? arg.signal : undefined;
+    if (typeof arg === 'object' && arg !== null && ('signal' in arg || 'aborted' in arg))
+      return readSignal(arg as object);
   } catch {
     // The method could not read a signal from this argument either.
-    return undefined;
   }
 }
 

@@ -14,22 +14,27 @@ const PICKED_NOTHING =
   '`key` read its arguments and gave undefined, which all such calls would share, so they are compared by all ' +
   'their arguments instead. Check the names of the fields that it reads, and write `?? null` after one that may be missing.';
 
-/** What takes the place of the arguments, when `key` has given `picked` for them. */
-function pickedFrom(member: Definition, picked: unknown, self: unknown, ...args: unknown[]): unknown[] {
+function keyOfPicked(
+  member: Definition,
+  portable: boolean,
+  picked: unknown,
+  self: unknown,
+  ...args: unknown[]
+): Key {
   const key = member.options.key!;
   checkPicked('key', picked, key, () => key.apply(self, args));
   if (pickedNothing(key, picked, args)) {
     member.meter.reportOnce('MEMOKIT_CALLBACK', PICKED_NOTHING, PICKED_NOTHING);
-    return [undefined, ...args];
+    return keyOf([undefined, ...args], portable);
   }
   // A list such as [url, options] is made of arguments, so their signals are left out here too.
-  return [Array.isArray(picked) && signalsIn(picked) ? withoutSignals(picked) : picked];
+  return keyOf([Array.isArray(picked) && signalsIn(picked) ? withoutSignals(picked) : picked], portable);
 }
 
 /** The key of a call, without any partition. */
 export function keyOfArguments(member: Definition, self: unknown, args: unknown[], portable: boolean): Key {
   const { key } = member.options;
-  return keyOf(key ? pickedFrom(member, key.apply(self, args), self, ...args) : args, portable);
+  return key ? keyOfPicked(member, portable, key.apply(self, args), self, ...args) : keyOf(args, portable);
 }
 
 /** Whether a key is made of the arguments because `key` picked nothing. What it does pick never begins so. */
@@ -46,7 +51,7 @@ function keyStep(member: Definition, key: Method): Steps['key'] {
     const picked = key.apply(this, args);
     return (typeof picked === 'string' && picked.length <= LONGEST_TOKEN) || codeOfOne(picked) >= 0
       ? (picked as Key)
-      : keyOf(pickedFrom(member, picked, this, ...args), member.isPortable);
+      : keyOfPicked(member, member.isPortable, picked, this, ...args);
   };
 }
 

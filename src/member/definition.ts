@@ -97,6 +97,8 @@ export class Definition implements Member {
   readonly method: Method;
   readonly property: string | symbol | undefined;
   readonly isGetter: boolean;
+  /** A getter's slots, which are `slots` while they are in use. */
+  private readonly ownSlots: Slots | undefined;
   readonly isPortable: boolean;
   readonly given: Readonly<Given>;
   readonly options: Options;
@@ -126,6 +128,7 @@ export class Definition implements Member {
     const { label, ofOneId: method = site.method } = site;
     this.property = site.property;
     this.isGetter = site.isGetter;
+    this.ownSlots = site.isGetter ? new Slots() : undefined;
     this.shortcuts = new Shortcuts(this, site.property === undefined ? this : undefined);
     this.options = parseOptions(label, options, rules);
     this.given = Object.freeze({ ...(options as Given) });
@@ -149,15 +152,16 @@ export class Definition implements Member {
     this.steps = wrap(bare, this, layers.optional);
     const byOwner = scope instanceof OwnerScope ? scope.caches : undefined;
     // Slots hold one value for each owner, and have no place for a key or for the books of a cache.
-    const fitsSlots = this.isGetter && byOwner && this.steps.key === bare.key && !isManaged(options);
+    const fitsSlots = byOwner && this.steps.key === bare.key && !isManaged(options);
     if (!fitsSlots) this.slots?.clear();
-    this.slots = fitsSlots ? (this.slots ?? new Slots()) : undefined;
+    this.slots = fitsSlots ? this.ownSlots : undefined;
     this.shortcuts.derive(bare, options.scope === 'instance' ? byOwner : undefined);
   }
 
   /** The function that takes the method's place. */
   wrapper(): Method {
-    return disguise((this.isGetter ? getterWrapper : methodWrapper)(this.shortcuts), this.site.method);
+    const { shortcuts, ownSlots, site } = this;
+    return disguise(ownSlots ? getterWrapper(shortcuts, ownSlots) : methodWrapper(shortcuts), site.method);
   }
 
   stepsHere(): Steps {

@@ -12,6 +12,7 @@ import { signalOf, signalsIn } from '../keys/signals';
 import { listeners } from '../observe/meter';
 import type { Cache } from '../storage/cache';
 import type { Entry } from '../storage/entry';
+import { countUse } from '../storage/eviction';
 import { slotKey, type Slots } from '../storage/slots';
 import type { Method } from '../support/values';
 import type { InstanceMap } from '../support/weak';
@@ -19,9 +20,9 @@ import { PlainPromise, runPlain } from './plain-run';
 
 /** What a member's wrapper may do by itself. It follows from which steps are wrapped, and from no option. */
 export class Shortcuts {
-  /** Where hits are found. Both are undefined while a layer has to see each hit. */
+  /** Where hits are found. Neither is used while a layer has to see each hit. */
   caches: InstanceMap<Cache> | undefined = undefined;
-  slots: Slots | undefined = undefined;
+  readsSlots = false;
   /** Undefined while primitive arguments are their own key. */
   key: Steps['key'] | undefined = undefined;
   /** Whether a miss needs no run: a synchronous one, and one that returns a promise. */
@@ -40,7 +41,7 @@ export class Shortcuts {
     const areBare = (...names: (keyof Steps)[]): boolean => names.every((name) => steps[name] === bare[name]);
     const hasPlainHit = byInstance && areBare('answer', 'storage', 'hit', 'copy');
     this.caches = hasPlainHit && !slots ? byInstance : undefined;
-    this.slots = hasPlainHit ? slots : undefined;
+    this.readsSlots = !!(hasPlainHit && slots);
     this.key = areBare('key') ? undefined : steps.key;
     this.hasPlainRun = memoizes && areBare('miss', 'begin', 'returned', 'learn', 'settle');
     this.hasPlainPromise = this.hasPlainRun && areBare('lifetime') && onlyMethodSettles(steps);
@@ -102,8 +103,11 @@ function keyedWrapper(shortcuts: Shortcuts, keyOf: Steps['key']): Method {
         return complete(withoutKey(member, error, this, ...args));
       }
       const entry = signalOf(args[0]) ? undefined : cache.getText(found);
-      if (entry !== undefined && cache.isBareHit(entry) && cache.touchIfCheap(entry))
-        return (meter.hits++, entry.result);
+      if (entry !== undefined && cache.onlyCountsHits() && cache.isBareHit(entry)) {
+        countUse(entry);
+        meter.hits++;
+        return entry.result;
+      }
       found = lookUpAt(member, cache, found as Key, this, ...args);
     }
     return found instanceof Run ? finish(invoke(found)) : found;
@@ -111,23 +115,23 @@ function keyedWrapper(shortcuts: Shortcuts, keyOf: Steps['key']): Method {
 }
 
 /** A hit on a getter is one WeakMap lookup. */
-export function getterWrapper(shortcuts: Shortcuts): Method {
+export function getterWrapper(shortcuts: Shortcuts, slots: Slots): Method {
   const { member } = shortcuts;
   const { meter } = member;
+  const { values } = slots;
   const asMethod = methodWrapper(shortcuts);
-  function read(self: unknown, slots: Slots): unknown {
+  function read(self: unknown): unknown {
     const entry = slots.entries.get(self as object);
     if (entry !== undefined && slots.isSimpleHit(entry)) return hit(member, entry);
-    const isEmpty = entry === undefined && slots.values.get(self as object) === undefined;
+    const isEmpty = entry === undefined && values.get(self as object) === undefined;
     return isEmpty && mayRunPlain(shortcuts) && self !== undefined && member.ownerOf(self) === self
       ? runPlain(member, slots, slotKey(self as object), self, [])
       : complete(lookUp(member, self));
   }
   return function (this: unknown): unknown {
-    const { slots } = shortcuts;
-    if (slots === undefined || isBypassing()) return asMethod.call(this);
-    const value = slots.values.current.get(this as object);
-    if (value === undefined) return read(this, slots);
+    if (shortcuts.readsSlots === false || isBypassing()) return asMethod.call(this);
+    const value = values.current.get(this as object);
+    if (value === undefined) return read(this);
     meter.hits++;
     return value;
   };

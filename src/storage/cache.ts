@@ -8,7 +8,7 @@ import { Meter } from '../observe/meter';
 import { roughTime } from '../support/time';
 import type { Disposal, Entry, Lifetime, MissNote, Pending, Storage } from './entry';
 import { failsNow, PROMISED, QueuedEntry } from './entry';
-import { countUse, Eviction } from './eviction';
+import { Eviction } from './eviction';
 import { SweepPlan } from './sweep-plan';
 
 export interface Limits {
@@ -31,12 +31,13 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   /** Runs are apart from entries, so eviction never meets one. */
   runs: KeyMap<Pending> | undefined = undefined;
   declare companion?: Cache;
-  private eviction = new Eviction();
+  private eviction: Eviction;
   /** Undefined while no entry has a lifetime. */
   private sweeps: SweepPlan | undefined = undefined;
 
   constructor(readonly limits: Limits) {
     super();
+    this.eviction = new Eviction(limits.lru);
   }
 
   /** The number of entries, including any that the next sweep will release. */
@@ -79,13 +80,13 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
     return entry.result !== PROMISED && (this.sweeps === undefined || this.sweeps.areAllBare());
   }
 
-  /** Records a hit if that takes only counting, and returns whether it did. */
-  touchIfCheap(entry: Entry): boolean {
-    return this.eviction.onlyCounts(this.limits.lru) && countUse(entry as QueuedEntry);
+  /** Whether all that `touch` would do is `countUse`. */
+  onlyCountsHits(): boolean {
+    return this.eviction.reserve === undefined;
   }
 
   touch(entry: Entry): void {
-    this.eviction.touch(entry as QueuedEntry, this.limits.lru);
+    this.eviction.touch(entry as QueuedEntry);
   }
 
   store(key: Key, value: unknown, result: unknown, lifetime: Lifetime | undefined, isNew = false): void {
@@ -138,9 +139,13 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
     deleteOnStack(this);
     this.runs = undefined;
     this.removeAll();
-    this.eviction = new Eviction();
     this.sweeps?.restart();
     this.sweeps?.ledger?.rewrite([]);
+  }
+
+  override removeAll(): void {
+    super.removeAll();
+    this.eviction = new Eviction(this.limits.lru);
   }
 
   runAt(key: Key): Pending | undefined {
@@ -184,7 +189,7 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   }
 
   protected evict(max: number): QueuedEntry {
-    const entry = this.eviction.victim(max, this.limits.lru);
+    const entry = this.eviction.victim(max);
     this.drop(entry, 'evicted');
     entry.marks = 0;
     this.limits.meter.evictions++;
@@ -194,12 +199,11 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
 
   /** After a large recursion, starting afresh with what stays is far cheaper than evicting the rest one by one. */
   protected evictInBulk(): void {
-    const { max, lru, meter } = this.limits;
-    const survivors = this.eviction.survivors(max, lru);
+    const { max, meter } = this.limits;
+    const survivors = this.eviction.survivors(max);
     meter.evictions += this.size - survivors.length;
     unannouncedEvictions += this.size - survivors.length;
     this.removeAll();
-    this.eviction = new Eviction();
     for (const entry of survivors) this.add(entry);
   }
 

@@ -16,9 +16,8 @@ function mix(hash: number, token: Token): number {
 const MOST_USES = 7;
 const usesOf = ({ marks }: QueuedEntry): number => marks & MOST_USES;
 
-export function countUse(entry: QueuedEntry): true {
-  if (usesOf(entry) < MOST_USES) entry.marks++;
-  return true;
+export function countUse(entry: QueuedEntry): void {
+  if ((entry.marks & MOST_USES) < MOST_USES) entry.marks++;
 }
 
 /** Never 0, which marks an empty slot. */
@@ -106,7 +105,7 @@ class Reserve {
 }
 
 /**
- * Decides what goes. New and hit entries enter the window, an LRU list; with 'lru' that is all.
+ * Decides what goes. New and hit entries enter the window, an LRU list; with 'lru' that is all, and the reserve is null.
  *
  * 'adaptive' adds a reserve. As in S3-FIFO (Yang et al., SOSP 2023), an entry that leaves the window
  * unused goes at once, so a scan flushes only the window; a used one circles the reserve once per use;
@@ -117,7 +116,12 @@ class Reserve {
 export class Eviction {
   size = 0;
   private window: Queue = undefined;
-  private reserve: Reserve | undefined = undefined;
+  /** It is made at the first eviction. Until then a hit is only counted, which spares most hits the relinking. */
+  reserve: Reserve | undefined | null;
+
+  constructor(lru: boolean) {
+    this.reserve = lru ? null : undefined;
+  }
 
   add(entry: QueuedEntry): void {
     this.reserve?.recognize(entry);
@@ -126,14 +130,9 @@ export class Eviction {
     this.window = append(this.window, entry);
   }
 
-  /** Until its first eviction an adaptive cache only counts, which spares most hits the relinking. */
-  onlyCounts(lru: boolean): boolean {
-    return !lru && this.reserve === undefined;
-  }
-
-  touch(entry: QueuedEntry, lru: boolean): void {
+  touch(entry: QueuedEntry): void {
     countUse(entry);
-    if (!this.onlyCounts(lru)) this.makeNewest(entry);
+    if (this.reserve !== undefined) this.makeNewest(entry);
   }
 
   remove(entry: QueuedEntry): void {
@@ -141,8 +140,8 @@ export class Eviction {
     this.detach(entry);
   }
 
-  victim(max: number, lru: boolean): QueuedEntry {
-    if (lru) return this.window!;
+  victim(max: number): QueuedEntry {
+    if (this.reserve === null) return this.window!;
     const reserve = (this.reserve ??= new Reserve(max));
     for (;;) {
       const fromWindow = reserve.size <= Math.max(0, Math.min(reserve.target, max - SMALLEST_WINDOW));
@@ -161,8 +160,8 @@ export class Eviction {
    * Chooses `max` entries to keep, oldest first, without visiting the many more that go: the newest, and
    * up to half as many that had proved useful before those flooded the cache.
    */
-  survivors(max: number, lru: boolean): QueuedEntry[] {
-    const oldest = lru ? [] : take(this.window, 'newer', max >> 1).filter(usesOf);
+  survivors(max: number): QueuedEntry[] {
+    const oldest = this.reserve === null ? [] : take(this.window, 'newer', max >> 1).filter(usesOf);
     const proven = [...take(this.reserve?.queue, 'newer', max >> 1), ...oldest].slice(0, max >> 1);
     // The two ends of the window must not overlap.
     const fromWindow = Math.min(max - proven.length, this.size - (this.reserve?.size ?? 0) - (max >> 1));

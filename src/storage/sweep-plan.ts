@@ -19,6 +19,8 @@ export class SweepPlan {
   private firstStale = Infinity;
   /** Whether an entry has had a lifetime that each hit must ask or tell. */
   private hasConditions = false;
+  /** Whether an entry has had those, or any dependency. */
+  private needsCare = false;
   private checkedThrough = Infinity;
   private sweptAt = -Infinity;
   private rest = 0;
@@ -35,7 +37,7 @@ export class SweepPlan {
 
   /** If so, a hit has no dependency to pass on either. */
   areAllBare(): boolean {
-    return this.checkedThrough === Infinity && !this.hasConditions && this.areAllInTime();
+    return this.needsCare === false && this.areAllInTime();
   }
 
   private areAllInTime(): boolean {
@@ -56,6 +58,7 @@ export class SweepPlan {
     this.lastStored = Math.max(this.lastStored, lifetime.storedAt);
     if (!lifetime.isSimple()) this.hasConditions = true;
     if (lifetime.tags ?? lifetime.others) this.checkedThrough = Math.min(this.checkedThrough, clock.now);
+    this.needsCare = this.hasConditions || this.checkedThrough < Infinity;
   }
 
   /** The entries that survive the sweep are then included again. */
