@@ -10,7 +10,7 @@ export const GUARDS = {
     ['an invalidated result is not stored', 'kernel/run.ts', 'if (!run.isCurrent()) return false;', ''],
     ['result tags count from the start of the run', 'context/frame.ts', 'new TagSet(tags, this.since)', 'new TagSet(tags, clock.now)'],
     ['an invalidated run is not joined', 'kernel/kernel.ts', '!refusesOutdated || run.isCurrent()', 'true'],
-    ['a run removes only the key that it has', 'storage/cache.ts', 'this.runAt(run.key) === run; if (isFiled) this.runs!.remove(run);', 'this.runAt(run.key); if (isFiled) this.runs!.remove(isFiled);'],
+    ['a run removes only the key that it has', 'storage/cache.ts', 'this.runs?.first === run || this.runAt(run.key) === run; if (isFiled) this.runs!.remove(run);', 'this.runAt(run.key); if (isFiled) this.runs!.remove(isFiled);'],
     ['a new run displaces the old', 'storage/cache.ts', 'if (displaced) runs.remove(displaced);', 'if (displaced) return;'],
     ['a timeout frees the key at once', 'layers/timeout.ts', 'fail(run, error);', 'for (const caller of run.callers) caller.receive({ value: error, isThrown: true });'],
     ['an abandoned run frees its key', 'kernel/run.ts', 'run.giveUpSlot(); run.hasEnded = true; close(run);', 'run.hasEnded = true; close(run);'],

@@ -67,22 +67,27 @@ export class KeyMap<T extends Keyed> {
     return tokens.length === 2 ? this.getTwo(tokens[0], tokens[1]) : this.inTree(tokens);
   }
 
+  /** A quick test, which a map that once had many items may fail though it is empty. */
+  isBlank(): boolean {
+    return (this.first ?? this.integers ?? this.singles ?? this.tree) === undefined;
+  }
+
   /** For a key that is not in the map. */
   insert(item: T): void {
+    if (this.isBlank()) return void (this.first = item);
     const { key } = item;
     const code = codeOf(key);
-    if ((this.first ?? this.integers ?? this.singles ?? this.tree) === undefined) this.first = item;
-    else if (code >= 0) (this.integers ??= new IntegerTable()).insert(code, item);
+    if (code >= 0) (this.integers ??= new IntegerTable()).insert(code, item);
     else if (Array.isArray(key)) this.insertInTree(key, item);
     else (this.singles ??= new Map()).set(key, item);
   }
 
   /** For an item that is in the map. */
   remove(item: T): void {
+    if (item === this.first) return (this.first = undefined);
     const { key } = item;
     const code = codeOf(key);
-    if (item === this.first) this.first = undefined;
-    else if (code >= 0) this.integers!.remove(code);
+    if (code >= 0) this.integers!.remove(code);
     else if (Array.isArray(key)) this.removeFromTree(key);
     // Dropping a Map is cheaper than emptying it, which V8 follows with a rehash.
     else if (this.singles!.size === 1) this.singles = undefined;

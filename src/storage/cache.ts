@@ -149,19 +149,19 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   }
 
   runAt(key: Key): Pending | undefined {
-    return this.runs?.get(key);
+    return this.runs?.isBlank() === false ? this.runs.get(key) : undefined;
   }
 
   addRun(run: Pending, tags: TagSet | undefined): void {
     const runs = (this.runs ??= new KeyMap());
-    const displaced = runs.get(run.key);
+    const displaced = this.runAt(run.key);
     if (displaced) runs.remove(displaced);
     runs.insert(run);
     if (tags) this.keepChecking(tags);
   }
 
   removeRun(run: Pending): boolean {
-    const isFiled = this.runAt(run.key) === run;
+    const isFiled = this.runs?.first === run || this.runAt(run.key) === run;
     if (isFiled) this.runs!.remove(run);
     return isFiled;
   }

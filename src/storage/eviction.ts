@@ -71,16 +71,18 @@ class Reserve {
   clock = 0;
   /** When keys were evicted, each after its fingerprint, so that no key is kept. A collision at worst costs a hit. */
   private readonly ghosts: Int32Array;
+  private readonly mask: number;
 
   constructor(readonly max: number) {
     // A power of two saves a division.
     this.ghosts = new Int32Array(2 * 2 ** Math.round(Math.log2(2 * max)));
+    this.mask = (this.ghosts.length - 2) | 0;
     this.target = 0.8 * max;
   }
 
   bury(entry: QueuedEntry, leftAt: number): void {
     const print = fingerprint(entry);
-    const slot = print & (this.ghosts.length - 2);
+    const slot = print & this.mask;
     this.ghosts[slot] = print;
     this.ghosts[slot + 1] = leftAt;
   }
@@ -88,7 +90,7 @@ class Reserve {
   /** A new entry whose key was evicted lately counts as used. */
   recognize(entry: QueuedEntry): void {
     const print = fingerprint(entry);
-    const slot = print & (this.ghosts.length - 2);
+    const slot = print & this.mask;
     if (this.ghosts[slot] !== print) return;
     this.ghosts[slot] = 0;
     this.returned(this.ghosts[slot + 1], false);
