@@ -23,28 +23,21 @@ export class Place implements Recipient {
 
 /** Collects what the kernel gives for each id of one call. It is `Promise.all`, without a promise for each id. */
 export class Answers {
-  readonly values: unknown[] = [];
   /** One more than are missing, until the last id has been asked for. */
-  private missing = 1;
-  private place: Place | undefined;
+  private missing = this.values.length + 1;
   private stopLoading: (() => void) | undefined;
 
+  /** `values` begin as the ids, each of which gives way to its answer. */
   constructor(
     private readonly wave: Wave,
+    readonly values: unknown[],
     private readonly signals: AbortSignal[] | undefined,
     private readonly resolve: (values: unknown[]) => void,
     private readonly reject: (error: unknown) => void,
   ) {}
 
-  /** The recipient for the next id. */
-  next(): Recipient {
-    this.missing++;
-    return (this.place = new Place(this, this.values.push(undefined) - 1));
-  }
-
-  /** What that id's call returned: a value for a hit, a promise for a join, and its recipient if it started a run. */
-  take(result: unknown): void {
-    const place = this.place!;
+  /** What an id's call returned: a value for a hit, a promise for a join, and its recipient if it started a run. */
+  take(place: Place, result: unknown): void {
     if (result === place) this.stopLoading ??= this.wave.startLoading();
     else if (result instanceof NativePromise) result.then(place.succeed.bind(place), place.fail.bind(place));
     else place.succeed(result);

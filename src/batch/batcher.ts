@@ -2,7 +2,7 @@ import { currentBypass, currentFrame } from '../context/context';
 import { waitsFor } from '../context/cycles';
 import { stack } from '../context/stack';
 import { locate, start } from '../kernel/kernel';
-import { Call, type Loader, type Recipient, type Run } from '../kernel/steps';
+import { Call, type Deliver, type Loader, type Run } from '../kernel/steps';
 import { identityOf, type Key, tokensOf } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
 import { serializeKey } from '../keys/serialize';
@@ -18,7 +18,7 @@ import { captureContext, NativePromise } from '../support/async';
 import { typeOf } from '../support/errors';
 import { LONGEST_DELAY_MS } from '../support/time';
 import { isObject } from '../support/values';
-import { Answers } from './answers';
+import { Answers, Place } from './answers';
 import { type BatchDefinition, keyOfId } from './chunk';
 import { Gathering } from './gathering';
 import { afterTurn, Wave } from './wave';
@@ -93,19 +93,19 @@ export class Batcher {
       const problem = `expected an array of ids as the first argument, got ${typeOf(list)}. For one id, pass [id].`;
       return NativePromise.reject(member.meter.error('MEMOKIT_BATCH', problem));
     }
-    const ids = by ? this.distinct(self, list, rest) : list;
+    const ids = by ? this.distinct(self, list, rest) : [...list];
     const storage = this.storageOf(self);
     const wave = this.waveFor(groupOf({ member, self, storage, args }));
     return new NativePromise((resolve, reject) => {
-      const signals = signalsIn(rest);
-      const answers = new Answers(wave, signals, (values) => resolve(by ? values.flat() : values), reject);
+      const done = (values: unknown[]): void => resolve(by ? values.flat() : values);
+      const answers = new Answers(wave, ids, signalsIn(rest), done, reject);
       const outer = this.current;
       this.current = { key: wave.key, gathering: undefined };
       const steps = member.stepsHere();
-      for (const id of ids) {
+      for (let i = 0; i < ids.length; i++) {
+        const id = ids[i];
         const call = locate(new Call(member, self, rest.length ? [id, ...rest] : [id], steps), storage);
-        call.recipient = answers.next();
-        answers.take(steps.answer(call));
+        answers.take((call.recipient = new Place(answers, i)), steps.answer(call));
       }
       this.current = outer;
       answers.countDown();
@@ -113,11 +113,11 @@ export class Batcher {
   }
 
   /** Behind a store an id comes later than its call, and has to find its group for itself. */
-  need(run: Run, recipient: Recipient): void {
+  need(run: Run, deliver: Deliver): void {
     const { current } = this;
     const gathering = current?.gathering ?? this.gatheringFor(current?.key ?? groupOf(run.call), run);
     if (current) current.gathering = gathering;
-    gathering.add(run, recipient);
+    gathering.add(run, deliver);
   }
 
   private gatheringFor(key: Key, run: Run): Gathering {

@@ -3,7 +3,7 @@ import { Frame, type Wait } from '../context/frame';
 import { clock } from '../dependencies/clock';
 import { argumentsFor } from '../kernel/invoke';
 import { hasMoved } from '../kernel/run';
-import type { Recipient, Run } from '../kernel/steps';
+import type { Deliver, Run } from '../kernel/steps';
 import { isToken, type Key } from '../keys/key';
 import type { KeyMap } from '../keys/key-map';
 import { onAbort, replaceSignals, signalsIn } from '../keys/signals';
@@ -31,7 +31,7 @@ export interface Need {
   readonly run: Run;
   /** The id, and then the further arguments. */
   args: unknown[];
-  readonly recipient: Recipient;
+  readonly deliver: Deliver;
   readonly fittingArguments: (() => unknown[] | undefined) | undefined;
   /** The id's place in the list that the method gets. */
   index: number;
@@ -110,10 +110,7 @@ export class Chunk {
   private callMethod(): Promise<Results> {
     const { member, method, by } = this.definition;
     const { self } = this.first.call;
-    const signalsOfRuns = this.needs.map(({ run }) => {
-      const args = argumentsFor(run);
-      return run.call.signals && signalsIn(args);
-    });
+    const signalsOfRuns = this.needs.map(({ run }) => signalsIn(argumentsFor(run)));
     const rest = signalsIn(this.rest) ? replaceSignals(this.rest, signalFor(signalsOfRuns)) : this.rest;
     const { ids } = this;
     const ask = async (list: unknown[]): Promise<unknown> => method.call(self, list, ...rest);
@@ -142,13 +139,12 @@ export class Chunk {
     }
   }
 
-  private answer({ run, recipient }: Need, outcome: unknown, isFailure = isError(outcome)): void {
+  private answer({ run, deliver }: Need, outcome: unknown, isFailure = isError(outcome)): void {
     const { frame, first } = this;
     // Which id an inner call was made for cannot be known, so each takes on all.
     run.frame.takeOver(frame);
     if (--this.unanswered === 0) frame.close();
-    if (hasMoved(run) && callerOf(run) !== callerOf(first)) recipient.fail(run.moved);
-    else if (isFailure) recipient.fail(outcome);
-    else recipient.succeed(outcome);
+    if (hasMoved(run) && callerOf(run) !== callerOf(first)) deliver(run, run.moved, true);
+    else deliver(run, outcome, isFailure);
   }
 }

@@ -1,5 +1,5 @@
 import { hasMoved } from '../kernel/run';
-import type { Recipient, Run } from '../kernel/steps';
+import type { Deliver, Run } from '../kernel/steps';
 import type { Key } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
 import { type Failure, type JointFailure, lastFailure, repeatFailure } from '../layers/failures';
@@ -18,10 +18,10 @@ export class Gathering {
     private readonly first: Run,
   ) {}
 
-  add(run: Run, recipient: Recipient): void {
+  add(run: Run, deliver: Deliver): void {
     const { args } = run.call;
     const fittingArguments = args.some(isObject) ? preserveArguments(run.call) : undefined;
-    this.needs.push({ run, args, recipient, index: 0, fittingArguments });
+    this.needs.push({ run, args, deliver, index: 0, fittingArguments });
   }
 
   dispatch(): void {
@@ -33,18 +33,19 @@ export class Gathering {
     const needsKeys = by !== undefined || !needs.every(({ run }) => run.hasSlot());
     const firstNeedOf = new KeyMap<FirstNeed>();
     const chunks: Chunk[] = [];
+    let last: Chunk | undefined;
     for (const need of needs) {
       let key: Key;
       try {
         if (needsKeys) key = keyOfId(member, this.first.call.self, need.args[0], rest);
       } catch (error) {
-        need.recipient.fail(error);
+        need.deliver(need.run, error, true);
         continue;
       }
       const earlier = needsKeys ? firstNeedOf.get(key) : undefined;
-      if (!earlier && (chunks.at(-1)?.ids.length ?? maxBatch) >= maxBatch)
-        chunks.push(new Chunk(this.definition, this.first, rest, firstNeedOf));
-      const chunk = earlier?.chunk ?? chunks.at(-1)!;
+      if (!earlier && (!last || last.ids.length === maxBatch))
+        chunks.push((last = new Chunk(this.definition, this.first, rest, firstNeedOf)));
+      const chunk = earlier?.chunk ?? last!;
       chunk.add(need, earlier?.index);
       if (needsKeys && !earlier) firstNeedOf.insert({ key, chunk, index: need.index });
     }
@@ -53,8 +54,8 @@ export class Gathering {
 }
 
 /** Rejects an id if the method would now run under another partition than the one that it was asked for in. */
-function mayStart({ run, recipient }: Need): boolean {
-  if (!run.hasEnded && hasMoved(run)) recipient.fail(run.moved);
+function mayStart({ run, deliver }: Need): boolean {
+  if (!run.hasEnded && hasMoved(run)) deliver(run, run.moved, true);
   return !run.hasEnded && !run.moved;
 }
 
@@ -67,10 +68,10 @@ function withoutRepeatedFailures(needs: Need[]): Need[] {
   const joints = failures.map((entry) => (entry?.result as Failure | undefined)?.joint);
   const counts = new Map<JointFailure | undefined, number>();
   for (const joint of joints) counts.set(joint, (counts.get(joint) ?? 0) + 1);
-  return needs.filter(({ run, recipient }, i) => {
+  return needs.filter(({ run, deliver }, i) => {
     const joint = joints[i];
     const isRepeat = joint && counts.get(joint)! >= joint.ids;
-    if (isRepeat) repeatFailure(run, failures[i]!, recipient);
+    if (isRepeat) repeatFailure(run, failures[i]!, deliver);
     return !isRepeat;
   });
 }

@@ -8,7 +8,8 @@ import { ignore, isComposite } from '../support/values';
 
 /** Also for an error of another realm, such as Node's own inside jest. */
 export function isError(value: unknown): boolean {
-  return isComposite(value) && (value instanceof Error || {}.toString.call(value) === '[object Error]');
+  if (!isComposite(value) || !('message' in value)) return false;
+  return value instanceof Error || Object.prototype.toString.call(value) === '[object Error]';
 }
 
 /** Each thenable in the list becomes a native promise. A list may yet be refused, so no rejection counts as unhandled. */

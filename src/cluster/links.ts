@@ -28,7 +28,7 @@ export class Links implements LinkOwner {
   private started = false;
   private closed: Promise<void> | undefined;
 
-  constructor(private readonly store: Store) {
+  constructor(readonly store: Store) {
     this.links = new Map([store, ...(store.shards ?? [])].map((each) => [each, new Link(each, this)]));
     this.all = [...this.links.values()];
     this.shards = this.all.slice(1);
@@ -73,10 +73,10 @@ export class Links implements LinkOwner {
   relay(tags: readonly string[]): Promise<void> {
     hear(tags);
     this.publish(tags, this.shards);
-    return this.propagated();
+    return this.invalidationsArrived();
   }
 
-  async propagated(): Promise<void> {
+  protected async invalidationsArrived(): Promise<void> {
     if (this.shards.length) await this.secondRound.pending();
     await this.firstRound();
     if (this.secondRound.holdsTags())

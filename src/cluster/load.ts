@@ -229,7 +229,8 @@ export class Load implements Loader, Trip {
     const { run } = this;
     const loader = this.next.begin(run);
     run.call.args = args;
-    if (loader) return new NativePromise((succeed, fail) => loader.load(run, { succeed, fail }));
+    if (loader)
+      return new NativePromise((ok, fail) => loader.load(run, (_, it, isError) => (isError ? fail : ok)(it)));
     const { kind, result } = invoke(run);
     if (kind === 'thrown') throw result;
     return result;

@@ -6,7 +6,6 @@ import type { Outcome, Run } from '../kernel/steps';
 import type { Key } from '../keys/key';
 import type { Layer } from '../member/definition';
 import type { SecondTier } from '../member/second-tier';
-import type { Meter } from '../observe/meter';
 import type { NamedCache } from '../storage/scopes';
 import { NativePromise } from '../support/async';
 import { type Address, addressIn, cacheTag, Fence, tagsToDelete } from './address';
@@ -15,22 +14,15 @@ import { Lease } from './lease';
 import type { Link } from './link';
 import { Links } from './links';
 import { Load } from './load';
-import type { ReadResult, Store, StoredEntry } from './store';
+import type { ReadResult, StoredEntry } from './store';
 
 /** It resolves to the link if that could not be reached. */
 type Put = Promise<Link | undefined>;
 
 /** Plugs a store in, as the second tier of cluster members. */
-export class Tier implements SecondTier {
-  readonly meter: Meter;
-  private readonly links: Links;
+export class Tier extends Links implements SecondTier {
   /** Values from `set` on their way to the store, by id. */
   private readonly puts = new Map<string, Put>();
-
-  constructor(readonly store: Store) {
-    this.links = new Links(store);
-    this.meter = this.links.meter;
-  }
 
   readonly layer: Layer = (next, member) =>
     member.isPortable && {
@@ -42,7 +34,7 @@ export class Tier implements SecondTier {
       begin: (run) => {
         if (!run.storage || run.call.purpose === 'set') return next.begin(run);
         const address = this.addressOf(run);
-        return new Load(this.links, next, run, address, this.puts.get(address.id) ?? this.links.ready());
+        return new Load(this, next, run, address, this.puts.get(address.id) ?? this.ready());
       },
       settle: (run, outcome) => {
         // A value from `set` that was deleted while it was awaited must not reach the store either.
@@ -51,10 +43,6 @@ export class Tier implements SecondTier {
       },
     };
 
-  answered(): Promise<unknown> | undefined {
-    return this.links.answered();
-  }
-
   delete(cache: NamedCache, key: Key | undefined, isWhole: boolean): readonly string[] {
     const tags = isWhole ? [cacheTag(cache)] : tagsToDelete(this.store, cache, key);
     invalidateHere(tags);
@@ -62,29 +50,17 @@ export class Tier implements SecondTier {
     return tags;
   }
 
-  publish(tags: readonly string[]): void {
-    this.links.publish(tags);
-  }
-
   async propagated(): Promise<void> {
-    const [, ...unreached] = await NativePromise.all([this.links.propagated(), ...this.puts.values()]);
+    const [, ...unreached] = await NativePromise.all([this.invalidationsArrived(), ...this.puts.values()]);
     const link = unreached.find(Boolean);
     if (link) throw link.unreachable();
-  }
-
-  availability(): number {
-    return this.links.availability();
-  }
-
-  detach(): void {
-    void this.links.closing();
   }
 
   /** Sends on a value from `cacheOf().set`, and returns the outcome for memory. */
   private put(run: Run, outcome: Outcome): Outcome {
     const address = this.addressOf(run);
     const { id, ownTags, impliedTags } = address;
-    const link = this.links.linkFor(id);
+    const link = this.linkFor(id);
     const ttl = ttlOf(outcome);
     const entry = ttl > 0 && run.isCurrent() && !isPrivate(run) && pack(this.store, run, outcome.value, ttl);
     if (entry) {
@@ -104,8 +80,8 @@ export class Tier implements SecondTier {
 
   /** Under a lease like any write, so that a command which arrives late cannot undo an invalidation. */
   private async write(id: string, tags: string[], set: TagSet, entry: StoredEntry): Put {
-    const link = this.links.linkFor(id);
-    await this.links.ready();
+    const link = this.linkFor(id);
+    await this.ready();
     const release = ({ lease }: ReadResult): void => void (lease && new Lease(link, id, lease).release());
     const found = await link.ask(() => link.store.read({ id, tags, maxAge: 0, seize: true }), release);
     const lease = found?.lease && new Lease(link, id, found.lease);

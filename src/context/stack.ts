@@ -32,9 +32,7 @@ export function deleteOnStack(storage: object, reaches: (key: Key) => boolean = 
     if (run.storage === storage && reaches(run.key)) run.storage = undefined;
 }
 
-export function afterOutermost(chore: () => void): void {
-  (stack.chores ??= []).push(chore);
-}
+export const afterOutermost = (chore: () => void): unknown => (stack.chores ??= []).push(chore);
 
 export function doChoresIfOutermost(): void {
   const { chores } = stack;

@@ -76,7 +76,7 @@ export function configure(configuration: Configuration): void {
   install('partition', partition && partitioning);
   install('disabled', enabled ? undefined : disabled);
   if (store === before.store) return;
-  tiers.second?.detach();
+  void tiers.second?.closing();
   clearNamedCaches();
   const tier = (tiers.second = store && new Tier(store));
   install('store', tier?.layer);

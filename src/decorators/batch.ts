@@ -31,7 +31,7 @@ function batching(site: Site, given: unknown = {}): Decoration {
     if (isError(value)) throw value;
     return value;
   };
-  const layer = batchLayer({ load: (run, recipient) => batcher.need(run, recipient) });
+  const layer = batchLayer({ load: (run, deliver) => batcher.need(run, deliver) });
   const member = new Definition(true, { ...site, ofOneId, batching: layer }, LAYERS, given, rules);
   const batcher: Batcher = new Batcher({ member, method, by, maxBatch, wait });
   const wrapper = function (this: unknown, ...args: unknown[]): unknown {

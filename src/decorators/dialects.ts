@@ -8,9 +8,7 @@ import { isFunction, isObject, lineage, type Method, own, sourceOf } from '../su
 // Without this symbol tsc leaves `context.metadata` undefined. Babel, esbuild and swc fall back on the same one.
 (Symbol as { metadata: symbol }).metadata ??= Symbol.for('Symbol.metadata');
 
-export interface MemberSite extends Site {
-  readonly property: string | symbol;
-}
+export type MemberSite = Site & { readonly property: string | symbol };
 
 export interface Decoration {
   readonly wrapper: Method;

@@ -3,7 +3,7 @@ import { shared } from '../support/shared';
 import { WeakList } from '../support/weak';
 import { clock, firstInvalidation, forgetThrough, mark } from './clock';
 import { tagIndex, touchIndex } from './tag-index';
-import { checker, LARGE, MOST_TAGS, type TagSet } from './tag-set';
+import { hooks, LARGE, MOST_TAGS, type TagSet } from './tag-set';
 
 /** Tag sets that are kept for long. It holds no value, since a WeakRef keeps it alive until its turn ends. */
 export interface Holder {
@@ -21,18 +21,12 @@ const books = shared('holders', {
   marked: 0,
   due: FEWEST_REMEMBERED,
   checkedAt: 0,
-  listener: undefined as ((tags: readonly string[]) => void) | undefined,
 });
 
 /** Has a holder checked before markers are forgotten, so that it stays valid however long it goes unread. */
 export function keepChecking(holder: Holder): void {
   // Instances often share a set, which then needs to be listed only once.
   if (books.holders.last() !== holder) books.holders.push(holder);
-}
-
-/** Sets the one listener, which is for `dispose`. All else finds out when it next looks. */
-export function afterInvalidation(listener: (tags: readonly string[]) => void): void {
-  books.listener = listener;
 }
 
 /** It waits for as many invalidations as there are sets to check, so each invalidation pays for one. */
@@ -80,13 +74,13 @@ function check(root: TagSet): void {
 }
 
 export function invalidateHere(tags: readonly string[]): void {
-  checker.check = check;
+  hooks.check = check;
   for (const tag of tags) {
     mark(tag);
     touchIndex(tag);
     if (++books.marked >= books.due) forgetOldMarkers();
   }
-  books.listener?.(tags);
+  hooks.invalidated(tags);
 }
 
 /** The sets that one cache has had lately, all that it still has among them. */

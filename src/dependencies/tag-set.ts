@@ -10,8 +10,12 @@ export const LARGE = 256;
 /** A graph may have this many parts before their number is held against that of its distinct tags. */
 const SPARE_PARTS = 20_000;
 
-/** The first invalidation brings the way to check a set, so a bundle that invalidates nothing goes without it. */
-export const checker = shared('tag checker', { check: ignore as (set: TagSet) => void });
+export const hooks = shared('tag hooks', {
+  /** The first invalidation brings the way to check a set, so a bundle that invalidates nothing goes without it. */
+  check: ignore as (set: TagSet) => void,
+  /** This is for `dispose`. All else finds out when it next looks. */
+  invalidated: ignore as (tags: readonly string[]) => void,
+});
 
 const isRedundant = ({ parts, tags }: TagIndex, share = 1): boolean =>
   parts > share * (SPARE_PARTS + 4 * tags.size);
@@ -62,7 +66,7 @@ export class TagSet implements Dependency {
   }
 
   isCurrent(): boolean {
-    if (this.validThrough < clock.invalidatedAt && !this.isOutdated) checker.check(this);
+    if (this.validThrough < clock.invalidatedAt && !this.isOutdated) hooks.check(this);
     return !this.isOutdated;
   }
 

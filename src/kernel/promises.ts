@@ -23,7 +23,7 @@ import {
   started,
   wasOutdatedAt,
 } from './run';
-import type { Again, Call, Caller, Loader, Outcome, Recipient, Run, Steps } from './steps';
+import type { Again, Call, Caller, Deliver, Loader, Outcome, Recipient, Run, Steps } from './steps';
 
 /** A promise holds on to its callbacks, so past this many waiting calls the plain ones do share one. */
 const MOST_APART = 10_000;
@@ -192,23 +192,13 @@ export function awaitPromise(run: Run, promise: Promise<unknown>): unknown {
   return enlistFirst(run, outer);
 }
 
-/** Settles a run with what its loader has found. `first` is its first caller, if that is on no list. */
-class Settler implements Recipient {
-  constructor(
-    private readonly run: Run,
-    private readonly first: Recipient | undefined,
-  ) {}
+const toListed: Deliver = (run, found, isError) => (isError ? fail : succeed)(run, found);
 
-  succeed(value: unknown): void {
-    if (this.first) this.first.succeed(settleForFirst(this.run, value));
-    else succeed(this.run, value);
-  }
-
-  fail(error: unknown): void {
-    fail(this.run, error);
-    this.first?.fail(error);
-  }
-}
+const toUnlisted: Deliver = (run, found, isError) => {
+  if (!isError) return run.call.recipient!.succeed(settleForFirst(run, found));
+  fail(run, found);
+  run.call.recipient!.fail(found);
+};
 
 /** The same for a run that gets its outcome from `loader`. */
 export function startWith(run: Run, loader: Loader): unknown {
@@ -217,6 +207,6 @@ export function startWith(run: Run, loader: Loader): unknown {
   run.loader = loader;
   file(run, first !== undefined);
   const result = first ?? enlistFirst(run, outer);
-  loader.load(run, new Settler(run, first));
+  loader.load(run, first ? toUnlisted : toListed);
   return result;
 }

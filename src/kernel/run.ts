@@ -4,7 +4,7 @@ import type { Frame } from '../context/frame';
 import { MOST_TAGS } from '../dependencies/tag-set';
 import { partitionIn } from '../keys/pattern';
 import { type Entry, Lifetime, PROMISED, type Storage } from '../storage/entry';
-import { roughTime } from '../support/time';
+import { roughTime, roughUptime } from '../support/time';
 import { readOnceKind } from '../values/read-once';
 import { isForOneReader, passOnEntry, reportReadOnce, UntilUsedUp } from './results';
 import type { Caller, Member, Outcome, Run } from './steps';
@@ -33,9 +33,7 @@ export function failInContext(run: Run, error: unknown): void {
   fail(run, error);
 }
 
-export function started(run: Run): void {
-  run.startedAt = roughTime();
-}
+export const started = (run: Run): void => void (run.startedAt = roughUptime());
 
 /** The innermost `settle`. The cache is updated before any caller hears, so a retry from a `catch` starts afresh. */
 export function settle(run: Run, outcome: Outcome): Outcome {

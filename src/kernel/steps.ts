@@ -10,6 +10,7 @@ import type { Entry, Lifetime, Pending, Storage, TaggedDependency } from '../sto
 import type { Slots } from '../storage/slots';
 import type { ObservableClass, ResultKind } from '../support/result-kinds';
 import { shared } from '../support/shared';
+import { EPOCH } from '../support/time';
 import type { Method } from '../support/values';
 import type { ReadOnce } from '../values/read-once';
 
@@ -88,14 +89,17 @@ export interface Outcome {
 
 /** Hears the outcome of something asynchronous. It is cheaper than a promise. */
 export interface Recipient {
-  succeed(value: unknown): unknown;
-  fail(error: unknown): unknown;
+  succeed(value: unknown): void;
+  fail(error: unknown): void;
 }
+
+/** Takes the value or the error that was found for a run. */
+export type Deliver = (run: Run, found: unknown, isError: boolean) => void;
 
 /** Finds a run's value in another way than by calling its method at once. */
 export interface Loader {
-  /** It either tells `recipient`, or settles the run itself. */
-  load(run: Run, recipient: Recipient): void;
+  /** It either calls `deliver`, or settles the run itself. */
+  load(run: Run, deliver: Deliver): void;
   /** A stale entry from where it looks, to stand in for a failure. */
   standIn?(): Entry | undefined;
   /** Removes the entry from there. */
@@ -194,7 +198,7 @@ class Execution implements Activation, Pending {
   waiting = 0;
   /** Lets a call wait, and returns what that call returns. Observables have their own way. */
   sharing: { join(call: Call, again: Again): unknown; hasEmitted?(): boolean } | undefined = undefined;
-  /** When its asynchronous work began, by `Date.now()`. */
+  /** When its asynchronous work began, in milliseconds since `EPOCH`. */
   startedAt: number | undefined = undefined;
   /** Whether it is to go on when no caller waits. */
   isUnattended: boolean;
@@ -254,7 +258,7 @@ class Execution implements Activation, Pending {
 
   /** In milliseconds. It is 0 until its work has begun. */
   age(now: number): number {
-    return now - (this.startedAt ?? now);
+    return this.startedAt === undefined ? 0 : now - EPOCH - this.startedAt;
   }
 
   onEnd(cleanup: () => void): void {

@@ -34,9 +34,7 @@ export class IntegerTable<T> {
   /** For a code that is not in the table. */
   insert(code: number, item: T): void {
     if (++this.size * 4 > this.places.length) this.resize(this.shift - 1);
-    const at = this.placeOf(code);
-    this.places[at] = code;
-    this.places[at + 1] = item;
+    this.put(code, item);
   }
 
   /** For a code that is in the table. Later items move up into the gap, so that no search stops short. */
@@ -75,12 +73,16 @@ export class IntegerTable<T> {
   private resize(shift: number): void {
     const old = this.places;
     this.shift = shift;
-    this.places = new Array(2 << (32 - shift)).fill(-1);
-    for (let from = 0; from < old.length; from += 2) {
-      if (old[from] === -1) continue;
-      const at = this.placeOf(old[from] as number);
-      this.places[at] = old[from];
-      this.places[at + 1] = old[from + 1];
-    }
+    const places = (this.places = new Array(2 << (32 - shift)));
+    // The items need no value yet, and the loop is faster than `fill`.
+    for (let at = 0; at < places.length; at += 2) places[at] = -1;
+    for (let at = 0; at < old.length; at += 2)
+      if (old[at] !== -1) this.put(old[at] as number, old[at + 1] as T);
+  }
+
+  private put(code: number, item: T): void {
+    const at = this.placeOf(code);
+    this.places[at] = code;
+    this.places[at + 1] = item;
   }
 }

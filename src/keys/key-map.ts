@@ -1,9 +1,7 @@
 import { codeOfOne, codeOfTwo, IntegerTable } from './integer-table';
 import { firstDifference, type Key, type Token } from './key';
 
-export interface Keyed {
-  readonly key: Key;
-}
+export type Keyed = { readonly key: Key };
 
 /** Sorts lists by their token at one position; -1 stands for their length. */
 interface Branch<T> {

@@ -3,7 +3,7 @@
 import { completeInBackground, finish, serve } from '../kernel/kernel';
 import { passOnEntry } from '../kernel/results';
 import { dismiss, isPrivate } from '../kernel/run';
-import { type Call, type Caller, type Outcome, type Recipient, Run } from '../kernel/steps';
+import { type Call, type Caller, type Deliver, type Outcome, Run } from '../kernel/steps';
 import type { Definition, Layer } from '../member/definition';
 import { staleFor } from '../member/options';
 import { type Entry, Lifetime } from '../storage/entry';
@@ -34,12 +34,12 @@ function ownFailure(call: Call): Entry | undefined {
   return entry && !(entry.result as Failure).joint ? entry : undefined;
 }
 
-/** Makes the run depend on what the failure did, and gives that failure to `recipient` as the method would. */
-export function repeatFailure(run: Run, entry: Entry, recipient: Recipient): unknown {
+/** Makes the run depend on what the failure did, and gives that failure to `deliver` as the method would. */
+export function repeatFailure(run: Run, entry: Entry, deliver: Deliver): void {
   const { value, isThrown, joint } = entry.result as Failure;
   passOnEntry(entry, run.frame);
   if (joint) jointFailures.set(run, joint);
-  return isThrown ? recipient.fail(value) : recipient.succeed(value);
+  deliver(run, value, !!isThrown);
 }
 
 /** A member that returns no promise has no loader, so its run ends as if the method had failed again. */
@@ -137,7 +137,7 @@ export const failingSoftly: Layer = (next, member) => {
     },
     begin(run) {
       const failure = member.kind === 'promise' && ownFailure(run.call);
-      return failure ? { load: (_, recipient) => repeatFailure(run, failure, recipient) } : next.begin(run);
+      return failure ? { load: (_, deliver) => repeatFailure(run, failure, deliver) } : next.begin(run);
     },
     started(run) {
       next.started(run);

@@ -2,12 +2,12 @@
 import { fail } from '../kernel/run';
 import type { Run } from '../kernel/steps';
 import type { Layer } from '../member/definition';
-import { later } from '../support/time';
+import { EPOCH, later } from '../support/time';
 
 /** Calls `action` if the run, which has just started, is still under way after `ms`. */
 export function afterRunningFor(run: Run, ms: number, action: () => void): void {
   // The rough time may be too early for a limit.
-  run.startedAt = Date.now();
+  run.startedAt = Date.now() - EPOCH;
   const timer = later(action, ms);
   run.onEnd(() => clearTimeout(timer));
 }

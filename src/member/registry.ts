@@ -3,9 +3,7 @@ import 'reflect-metadata';
 import { invalidTarget, show, typeOf } from '../support/errors';
 import { constructorOf, isFunction, isObject, lineage } from '../support/values';
 
-interface Listed {
-  readonly property: string | symbol | undefined;
-}
+type Listed = { readonly property: string | symbol | undefined };
 
 const MEMBERS = Symbol.for('memokit.members');
 

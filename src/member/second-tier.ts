@@ -18,7 +18,8 @@ export interface SecondTier {
   propagated(): Promise<void>;
   /** The share of the tier that can be reached, from 0 to 1. */
   availability(): number;
-  detach(): void;
+  /** Sends what is left to send, and stops using the tier. */
+  closing(): Promise<void>;
 }
 
 export const tiers = shared('tiers', { second: undefined as SecondTier | undefined });

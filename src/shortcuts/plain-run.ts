@@ -11,7 +11,7 @@ import { type Key, tokensOf } from '../keys/key';
 import { type Pending, PROMISED, type Storage } from '../storage/entry';
 import { NativePromise, thenInContext } from '../support/async';
 import { resultKind } from '../support/result-kinds';
-import { EPOCH, roughUptime } from '../support/time';
+import { roughUptime } from '../support/time';
 import { isObject } from '../support/values';
 import { readOnceKind } from '../values/read-once';
 
@@ -133,7 +133,7 @@ export class PlainPromise implements Activation, Pending, Context {
     if (!this.storage!.removeRun(this)) this.storage = undefined;
     const run = (this.run = this.newRun());
     run.waiting = 1;
-    run.startedAt = EPOCH + this.startedAt!;
+    run.startedAt = this.startedAt;
     run.file('promise');
     return run;
   }

@@ -1,6 +1,6 @@
 import { ANYTHING, EVERYTHING } from '../dependencies/clock';
-import { afterInvalidation } from '../dependencies/invalidate';
 import { tagsIn } from '../dependencies/tag-index';
+import { hooks } from '../dependencies/tag-set';
 import type { Key } from '../keys/key';
 import { guarded } from '../observe/reports';
 import { badReturn } from '../support/errors';
@@ -59,7 +59,7 @@ export class ManagedCache extends Cache {
     super(limits);
     if (!limits.dispose) return;
     disposing.caches.push(this);
-    afterInvalidation(dropInvalidated);
+    hooks.invalidated = dropInvalidated;
   }
 
   override store(key: Key, value: unknown, result: unknown, lifetime: Lifetime | undefined): void {
@@ -112,9 +112,8 @@ export class ManagedCache extends Cache {
     else if (!Object.is(value, replacement.value)) this.departed.push([value, 'replaced']);
   }
 
-  protected override evictInBulk(): void {
-    // Each entry has to leave the books, so they all go one by one.
-  }
+  /** Each entry has to leave the books, so they all go one by one. */
+  protected override evictInBulk(): void {}
 
   protected override afterChange(): void {
     const { dispose, meter } = this.limits;

@@ -45,9 +45,8 @@ export class Slots implements Storage {
     return lifetime === undefined || (lifetime.isSimple() && lifetime.allowsUse(timeFor(lifetime), 0));
   }
 
-  touch(): void {
-    // Nothing is evicted from a slot, so hits need no record.
-  }
+  /** Nothing is evicted from a slot, so hits need no record. */
+  touch(): void {}
 
   store(key: Key, value: unknown, result: unknown, lifetime: Lifetime | undefined): void {
     this.companion?.discard(key);
