@@ -41,5 +41,12 @@ export default {
     project('legacy', behaviour, true),
     project('once', ['package']),
     project('redis', ['redis']),
+    {
+      ...project('browser build', behaviour),
+      moduleNameMapper: {
+        '^memokit$': '<rootDir>/.build/browser/index.js',
+        '^memokit/(.*)$': '<rootDir>/.build/browser/$1.js',
+      },
+    },
   ],
 };

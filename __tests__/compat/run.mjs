@@ -1,12 +1,13 @@
-// npm run test:compat -- [matrix|frameworks|nest]: the packed package in other people's toolchains.
+// npm run test:compat -- [matrix|frameworks|browser|nest]: the packed package in other people's toolchains.
 import { execFileSync } from 'node:child_process';
-import { cpSync, mkdirSync, rmSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { rollup } from 'rollup';
 import { pack } from '../../scripts/pack.mjs';
 
 const node = (...args) => execFileSync(process.execPath, args, { stdio: 'inherit' });
 const [only] = process.argv.slice(2);
-if (only && !['matrix', 'frameworks', 'nest'].includes(only))
-  throw new Error(`Expected 'matrix', 'frameworks', 'nest' or nothing, got '${only}'.`);
+if (only && !['matrix', 'frameworks', 'browser', 'nest'].includes(only))
+  throw new Error(`Expected 'matrix', 'frameworks', 'browser', 'nest' or nothing, got '${only}'.`);
 const runs = (part) => !only || only === part;
 
 node('scripts/ensure-deps.mjs');
@@ -26,6 +27,17 @@ for (const folder of [
 
 if (runs('matrix')) node('__tests__/compat/matrix.mjs');
 if (runs('frameworks')) node('__tests__/compat/frameworks.mjs');
+
+// A name that was wrongly shortened shows only when it is used. Node 24 also enters a context in a way of its own.
+if (runs('browser')) {
+  const input = readdirSync('dist/browser').flatMap((name) =>
+    name.endsWith('.mjs') ? `dist/browser/${name}` : [],
+  );
+  const build = await rollup({ input, external: (id) => !/^(\.|\/|dist)/.test(id) });
+  await build.write({ dir: '.build/browser', format: 'cjs' });
+  const jest = ['node_modules/jest/bin/jest.js', '--maxWorkers=2', '--selectProjects', 'browser build'];
+  execFileSync('__tests__/compat/node_modules/node24/bin/node', jest, { stdio: 'inherit' });
+}
 
 if (runs('nest')) {
   const { tsc } = await import('./compilers.mjs');

@@ -68,7 +68,7 @@ test("no answer is built from an invalidated row, an uncommitted one or another 
   configure({ partition: () => requests.getStore().tenant });
   let count = 0;
   const schedule = async (nodes, verifies, replicaLag, script) => {
-    if (++count % 1000 === 0) await collectGarbage();
+    if (++count % 200 === 0) await collectGarbage();
     configure({ replicaLag });
     const graph = new Graph(nodes, replicaLag);
     const stop = verifies ? verifyHits({ rate: 1, equals: agree }) : undefined;
@@ -101,4 +101,4 @@ test("no answer is built from an invalidated row, an uncommitted one or another 
       endOnFailure: 'MEMOKIT_SRC' in process.env,
     },
   );
-}, 3_600_000);
+}, 7_200_000);

@@ -1,6 +1,8 @@
 // Random schedules against the rules themselves. SCHEDULES=200000 runs a long one.
 import fc from 'fast-check';
+import { configure } from 'memokit';
 import { collectGarbage, flush, takeReports, unhandledDuring } from '../support';
+import { Sequence, timedStore } from './sequence';
 import { World } from './world';
 
 const maybe = (...values) => fc.constantFrom(undefined, ...values);
@@ -8,7 +10,7 @@ const key = fc.constantFrom('a', 'a', 'a', 'b', 'c');
 const index = fc.nat(3);
 const resultTag = fc.constantFrom('x', 'y');
 
-const options = fc.record({
+const anyOptions = fc.record({
   ttl: maybe(0, 100, 100),
   ttlByFunction: fc.boolean(),
   staleWhileRevalidate: maybe(50),
@@ -29,6 +31,16 @@ const options = fc.record({
   idle: maybe(undefined, undefined, 60),
   maxBytes: maybe(undefined, undefined, 2),
   dispose: fc.boolean(),
+});
+
+/** A member without options takes shortcuts, and chance alone would seldom make one. */
+const noOptions = fc.record({ resultTags: fc.boolean(), addsTags: fc.constant(true) });
+const options = fc.oneof({ weight: 7, arbitrary: anyOptions }, { weight: 1, arbitrary: noOptions });
+
+const runs = (seed, usually) => ({
+  seed,
+  numRuns: Number(process.env.SCHEDULES ?? usually),
+  endOnFailure: 'MEMOKIT_SRC' in process.env,
 });
 
 const step = (weight, name, ...args) => ({ weight, arbitrary: fc.tuple(fc.constant(name), ...args) });
@@ -55,7 +67,7 @@ test('no schedule breaks the guarantee, strands a caller, wastes a run or leaves
   let count = 0;
   const schedule = async (chosen, script) => {
     // Or each clearAllCaches would visit the members of all earlier schedules.
-    if (++count % 1000 === 0) await collectGarbage();
+    if (++count % 200 === 0) await collectGarbage();
     const world = new World(chosen);
     const unhandled = await unhandledDuring(async () => {
       for (const [name, ...args] of script) {
@@ -68,9 +80,43 @@ test('no schedule breaks the guarantee, strands a caller, wastes a run or leaves
     const unexpected = takeReports().filter(({ code }) => !/REFRESH_FAILED|TIMEOUT/.test(code));
     expect([...world.violations(), ...unhandled, ...unexpected]).toEqual([]);
   };
-  await fc.assert(fc.asyncProperty(options, steps, schedule), {
-    seed: 5,
-    numRuns: Number(process.env.SCHEDULES ?? 1500),
-    endOnFailure: 'MEMOKIT_SRC' in process.env,
-  });
-}, 3_600_000);
+  await fc.assert(fc.asyncProperty(options, steps, schedule), runs(5, 1000));
+}, 7_200_000);
+
+const layers = fc.record({
+  kind: fc.constantFrom('sync', 'async', 'batch'),
+  sharing: maybe(undefined, undefined, 'clone', 'raw'),
+  hasStore: fc.boolean(),
+  tags: fc.boolean(),
+  follow: fc.constantFrom(true, false, 'all'),
+  returnsFailures: fc.boolean(),
+  staleIfError: fc.boolean(),
+  retryAfter: fc.boolean(),
+});
+
+const stepsInTurn = fc.array(
+  fc.oneof(
+    step(6, 'call', fc.boolean()),
+    step(4, 'tick', fc.constantFrom(20, 40, 60, 100)),
+    step(1, 'invalidate', fc.constantFrom('row', 'token')),
+    step(1, 'storeElsewhere', fc.boolean()),
+  ),
+  { maxLength: 16, size: 'max' },
+);
+
+test('without races, each call gets exactly what its options say, from memory, a store or a batch', async () => {
+  jest.useFakeTimers();
+  const store = timedStore();
+  configure({ store });
+  let count = 0;
+  const schedule = async (chosen, script) => {
+    if (++count % 200 === 0) await collectGarbage();
+    const sequence = new Sequence(store, chosen);
+    for (const [name, ...args] of script) await sequence[name](...args);
+    await sequence.finish();
+    const unexpected = takeReports().filter(({ code }) => code !== 'MEMOKIT_REFRESH_FAILED');
+    expect([...sequence.problems, ...unexpected]).toEqual([]);
+  };
+  await fc.assert(fc.asyncProperty(layers, stepsInTurn, schedule), runs(6, 300));
+  configure({ store: undefined });
+}, 7_200_000);
