@@ -1,11 +1,11 @@
-// What scripts/mutants.mjs changes, by the test that must notice: name, file, text, replacement.
+// What scripts/mutants.mjs changes, by the file and the title of the test that must notice: name, file, text, replacement.
 
 /** Moves a layer to just inside one that it has to be outside of. */
 const moved = (outer, inner) => [`${outer} is outside ${inner}`, 'layers/order.ts', { outer, inner }];
 
 // prettier-ignore
 export const GUARDS = {
-  'kernel/model': [
+  'kernel/model: no schedule': [
     ['only a run that has its key stores its result', 'kernel/run.ts', 'const storage = run.giveUpSlot();', 'const { storage } = run; run.giveUpSlot();'],
     ['an invalidated result is not stored', 'kernel/run.ts', 'if (!run.isCurrent()) return false;', ''],
     ['result tags count from the start of the run', 'context/frame.ts', 'new TagSet(tags, this.since)', 'new TagSet(tags, clock.now)'],
@@ -37,6 +37,8 @@ export const GUARDS = {
     ['a plain miss stores only while it has its key', 'shortcuts/plain-run.ts', 'if (hadSlot) storage', 'storage'],
     ['and takes no key back when it becomes a run', 'shortcuts/plain-run.ts', 'if (!this.storage!.removeRun(this)) this.storage = undefined;', ''],
     ['it becomes a run if it has tags', 'shortcuts/plain-run.ts', 'ownFrame || !isOrdinary(value)', 'this.run'],
+  ],
+  'kernel/model: without races': [
     ["`follow: 'all'` takes on expiry", 'layers/follow.ts', 'if (outcome.lifetime) run.frame.add(', 'if (false) run.frame.add('],
     moved('following', 'expiring'),
     moved('following', 'batching'),
@@ -47,7 +49,7 @@ export const GUARDS = {
     moved('failingSoftly', 'expiring'),
     moved('failingSoftly', 'batching'),
   ],
-  'context/model': [
+  'context/model: no answer': [
     ['an inner hit passes its tags on', 'kernel/results.ts', '(outer ?? currentFrame())?.takeOn(', 'outer?.takeOn('],
     ['an inner run passes its tags on', 'kernel/promises.ts', 'passOn(run, this.outer, standIn);', ''],
     ['a synchronous inner run passes its tags on', 'kernel/kernel.ts', 'passOn(run, currentFrame());', ';'],

@@ -90,6 +90,15 @@ describe('with a store', () => {
     expect(store.reads[0].tags).toContain('row');
   });
 
+  test('`ttl` and `resultTags` see the arguments that the key was made of, whatever the caller did next', async () => {
+    const [ttl, resultTags] = [jest.fn(() => 100), jest.fn(() => [])];
+    const query = { page: 1 };
+    const call = memoize(async ({ page }) => page, cluster({ ttl, resultTags }))(query);
+    query.page = 2;
+    expect(await call).toBe(1);
+    expect([ttl.mock.calls, resultTags.mock.calls]).toEqual([[[1, { page: 1 }]], [[1, { page: 1 }]]]);
+  });
+
   test('it is asked before a batch is', async () => {
     const load = jest.fn(async (ids) => ids);
     const find = batch(load, cluster());

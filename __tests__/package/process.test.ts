@@ -192,3 +192,12 @@ test('a script with a replicaLag of an hour exits by itself', () => {
     'done',
   );
 });
+
+test('the browser build shares no state with another, and says so', () => {
+  const body = `const browser = await import('./dist/browser/index.mjs');
+    const codes = [];
+    browser.configure({ onError: ({ code }) => codes.push(code) });
+    const cached = memoize(() => 1);
+    return [cached(), browser.stats(), codes];`;
+  expect(run(body)).toEqual([1, [], ['MEMOKIT_TWO_VERSIONS']]);
+});

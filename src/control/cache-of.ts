@@ -67,7 +67,8 @@ function sizeOf(member: Definition, self: object): number {
   try {
     return (member.steps.storage(owner, self) as Cache | undefined)?.countUsable() ?? 0;
   } catch (error) {
-    return (member.meter.reportThrown('`deps`', error), 0);
+    member.meter.reportThrown('`deps`', error);
+    return 0;
   }
 }
 

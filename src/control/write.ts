@@ -73,7 +73,8 @@ export class Write implements WriteTarget {
       try {
         return membersNamed<Definition>('`members`', this.self, name);
       } catch (error) {
-        return (onError(error), []);
+        onError(error);
+        return [];
       }
     });
   }

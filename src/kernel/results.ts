@@ -44,7 +44,8 @@ export function copyFor(call: Call, value: unknown, readOnce?: ReadOnce): unknow
   try {
     return readOnce === 'response' ? (value as { clone(): unknown }).clone() : value;
   } catch (error) {
-    return (reportUncopied(call.member, call, error), value);
+    reportUncopied(call.member, call, error);
+    return value;
   }
 }
 

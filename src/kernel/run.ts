@@ -79,7 +79,8 @@ export function isKeepable(run: Run): boolean {
   if ((run.frame.tags()?.weight ?? 0) <= MOST_TAGS) return true;
   const fix = 'Give the members that it calls coarser tags, or give this one `follow: false` and a `ttl`';
   const problem = 'a run took on over 100,000 tags, so its result was returned but not kept';
-  return (run.call.member.meter.reportOnce('MEMOKIT_TOO_MANY_TAGS', `${problem}. ${fix}.`), false);
+  run.call.member.meter.reportOnce('MEMOKIT_TOO_MANY_TAGS', `${problem}. ${fix}.`);
+  return false;
 }
 
 /** To be asked in the context that the method runs in: whether that has stopped giving the key, as for another tenant. */

@@ -80,11 +80,12 @@ class Reserve {
     this.target = 0.8 * max;
   }
 
-  bury(entry: QueuedEntry, leftAt: number): void {
+  bury(entry: QueuedEntry, leftAt: number): QueuedEntry {
     const print = fingerprint(entry);
     const slot = print & this.mask;
     this.ghosts[slot] = print;
     this.ghosts[slot + 1] = leftAt;
+    return entry;
   }
 
   /** A new entry whose key was evicted lately counts as used. */
@@ -149,7 +150,7 @@ export class Eviction {
       const fromWindow = reserve.size <= Math.max(0, Math.min(reserve.target, max - SMALLEST_WINDOW));
       const entry = fromWindow ? this.window! : reserve.queue!;
       const leftAt = entry.leftAt ?? (reserve.clock = (reserve.clock + 1) | 0);
-      if (usesOf(entry) === 0 || max <= SMALLEST_WINDOW) return (reserve.bury(entry, leftAt), entry);
+      if (usesOf(entry) === 0 || max <= SMALLEST_WINDOW) return reserve.bury(entry, leftAt);
       entry.marks--;
       this.detach(entry);
       entry.leftAt = leftAt;

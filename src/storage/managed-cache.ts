@@ -136,7 +136,8 @@ export class ManagedCache extends Cache {
       }
       return sizeOf ? bytes : bytes + ENTRY_BYTES;
     } catch (error) {
-      return (meter.reportThrown('`sizeOf`', error), Infinity);
+      meter.reportThrown('`sizeOf`', error);
+      return Infinity;
     }
   }
 }
