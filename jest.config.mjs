@@ -40,6 +40,7 @@ export default {
     project('standard', behaviour),
     project('legacy', behaviour, true),
     project('once', ['package']),
+    project('process', ['process']),
     project('redis', ['redis']),
     {
       ...project('browser build', behaviour),

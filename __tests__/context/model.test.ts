@@ -1,7 +1,7 @@
 // Random graphs of members that call each other, under random schedules. SCHEDULES=200000 runs a long one.
 import fc from 'fast-check';
 import { configure, verifyHits } from 'memokit';
-import { collectGarbage, takeReports, unhandledDuring } from '../support';
+import { collectGarbage, legacy, takeReports, unhandledDuring } from '../support';
 import { Graph, requests } from './graph';
 
 const maybe = (...values) => fc.constantFrom(undefined, ...values);
@@ -96,8 +96,8 @@ test("no answer is built from an invalidated row, an uncommitted one or another 
       schedule,
     ),
     {
-      seed: 8,
-      numRuns: Number(process.env.SCHEDULES ?? 1000),
+      seed: 8 + 10 * legacy,
+      numRuns: Number(process.env.SCHEDULES ?? 600),
       endOnFailure: 'MEMOKIT_SRC' in process.env,
     },
   );

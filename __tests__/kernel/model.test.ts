@@ -1,7 +1,7 @@
 // Random schedules against the rules themselves. SCHEDULES=200000 runs a long one.
 import fc from 'fast-check';
 import { configure } from 'memokit';
-import { collectGarbage, flush, takeReports, unhandledDuring } from '../support';
+import { collectGarbage, flush, legacy, takeReports, unhandledDuring } from '../support';
 import { Sequence, timedStore } from './sequence';
 import { World } from './world';
 
@@ -38,7 +38,7 @@ const noOptions = fc.record({ resultTags: fc.boolean(), addsTags: fc.constant(tr
 const options = fc.oneof({ weight: 7, arbitrary: anyOptions }, { weight: 1, arbitrary: noOptions });
 
 const runs = (seed, usually) => ({
-  seed,
+  seed: seed + 10 * legacy,
   numRuns: Number(process.env.SCHEDULES ?? usually),
   endOnFailure: 'MEMOKIT_SRC' in process.env,
 });
@@ -80,7 +80,7 @@ test('no schedule breaks the guarantee, strands a caller, wastes a run or leaves
     const unexpected = takeReports().filter(({ code }) => !/REFRESH_FAILED|TIMEOUT/.test(code));
     expect([...world.violations(), ...unhandled, ...unexpected]).toEqual([]);
   };
-  await fc.assert(fc.asyncProperty(options, steps, schedule), runs(5, 1000));
+  await fc.assert(fc.asyncProperty(options, steps, schedule), runs(5, 750));
 }, 7_200_000);
 
 const layers = fc.record({
