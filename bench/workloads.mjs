@@ -249,6 +249,8 @@ export const workloads = {
     hasFloor: true,
     ...missing({}),
     operations: 100_000,
+    // The first fifteen rounds or so are slower, while the heap takes new pages from the system.
+    rounds: 61,
     prepare(decoratorFor, operations) {
       const users = service(async (id) => codeOf(id), decoratorFor({ max: 1000 }));
       return async () => {

@@ -41,9 +41,10 @@ export class SweepPlan {
   }
 
   private areAllInTime(): boolean {
-    if (this.firstStale === Infinity) return true;
+    const { firstStale, lastStored } = this;
+    if (firstStale === Infinity) return true;
     const now = Date.now();
-    return now < this.firstStale && now >= this.lastStored;
+    return now < firstStale && now >= lastStored;
   }
 
   isDue(now: number): boolean {
