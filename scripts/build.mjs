@@ -11,6 +11,7 @@ for (const file of [
   ...sources.sort().map((name) => join('src', name)),
   'rollup.config.mjs',
   'scripts/shorten.mjs',
+  'scripts/short-names.mjs',
   'tsconfig.json',
   'package-lock.json',
 ]) {

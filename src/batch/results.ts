@@ -8,8 +8,13 @@ import { ignore, isComposite } from '../support/values';
 
 /** Also for an error of another realm, such as Node's own inside jest. */
 export function isError(value: unknown): boolean {
-  if (!isComposite(value) || !('message' in value)) return false;
-  return value instanceof Error || Object.prototype.toString.call(value) === '[object Error]';
+  try {
+    if (!isComposite(value) || !('message' in value)) return false;
+    return value instanceof Error || Object.prototype.toString.call(value) === '[object Error]';
+  } catch {
+    // A proxy that throws on unknown names is a row.
+    return false;
+  }
 }
 
 /** Each thenable in the list becomes a native promise. A list may yet be refused, so no rejection counts as unhandled. */

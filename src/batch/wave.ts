@@ -8,7 +8,7 @@ type Scheduler = (action: () => void) => unknown;
 const currentScheduler = (): Scheduler => globalThis.process?.nextTick ?? setTimeout;
 
 /** A test may fake the timers before this file loads or afterwards, so neither scheduler is sure to be real. */
-const schedulerAtLoad = currentScheduler();
+const schedulerAtLoad = /* @__PURE__ */ currentScheduler();
 
 /** jest, Vitest and sinon give a fake its `clock`. jest's legacy fakes are mock functions. */
 const isFake = (scheduler: Scheduler): boolean => 'clock' in scheduler || '_isMockFunction' in scheduler;

@@ -23,11 +23,6 @@ export const isBypassingAll = (): boolean => openAround(enclosingBypass()).some(
 
 export const isInTransaction = (): boolean => openAround(enclosingBypass()).some(({ repeats }) => repeats);
 
-/** The open transactions that the caller is inside, innermost first. */
-export function enclosingTransactions(): NonNullable<Bypass['repeats']>[] {
-  return openAround(enclosingBypass()).flatMap(({ repeats }) => repeats ?? []);
-}
-
 export function openBypass(kind: 'transaction' | 'uncached' | WriteTarget): Bypass {
   bypasses.open++;
   return {

@@ -1,5 +1,6 @@
 // `cacheOf`: looks into one member's cache, and changes it.
 import { isInTransaction } from '../context/bypass';
+import type { Dependency } from '../dependencies/dependency';
 import { complete, start } from '../kernel/kernel';
 import { replayOf } from '../kernel/observables';
 import { startWith } from '../kernel/promises';
@@ -11,6 +12,7 @@ import type { Definition } from '../member/definition';
 import { membersNamed } from '../member/registry';
 import { readsMemory } from '../member/second-tier';
 import type { Cache } from '../storage/cache';
+import { failsNow } from '../storage/entry';
 import { replacingWith } from '../storage/managed-cache';
 import { NativePromise, thenInContext } from '../support/async';
 import { resultKind } from '../support/result-kinds';
@@ -60,12 +62,21 @@ function refresh(members: Definition[], member: Definition, self: object, args: 
   return complete(mayKeep ? start(call.with({ purpose: 'refresh' })) : call.steps.answer(call.uncache()));
 }
 
+/** The number of entries that a call could use, fresh or stale. */
+function countUsable(cache: Cache): number {
+  cache.sweep(Date.now());
+  cache.afterChange();
+  const isUnusable = (own: Dependency): boolean => !own.kind && failsNow(own);
+  return cache.items().filter(({ lifetime }) => !lifetime?.others?.some(isUnusable)).length;
+}
+
 function sizeOf(member: Definition, self: object): number {
   const owner = readsMemory(member) ? member.ownerOf(self) : undefined;
   if (!owner) return 0;
   if (member.slots) return Number(!!lookAt(member, self, []).find(Infinity));
   try {
-    return (member.steps.storage(owner, self) as Cache | undefined)?.countUsable() ?? 0;
+    const cache = member.steps.storage(owner, self) as Cache | undefined;
+    return cache ? countUsable(cache) : 0;
   } catch (error) {
     member.meter.reportThrown('`deps`', error);
     return 0;

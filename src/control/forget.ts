@@ -1,5 +1,6 @@
 // Invalidation by member: of one key, or of all that a member holds for one instance.
-import { enclosingTransactions } from '../context/bypass';
+import { enclosingBypass, openAround } from '../context/bypass';
+import { deleteOnStack } from '../context/stack';
 import { clock } from '../dependencies/clock';
 import type { Key } from '../keys/key';
 import { KeyPattern } from '../keys/pattern';
@@ -14,7 +15,7 @@ import { settings } from '../support/shared';
 
 /** Until a transaction commits, others can read and cache the old rows. So what it invalidates is repeated at its end. */
 export function nowAndAtCommit(invalidate: () => void): void {
-  for (const { actions } of enclosingTransactions()) actions.push(invalidate);
+  for (const { repeats } of openAround(enclosingBypass())) repeats?.actions.push(invalidate);
   invalidate();
 }
 
@@ -44,11 +45,19 @@ export function byArguments(args: unknown[], onlyHere = false): Select {
   };
 }
 
+function deleteMatching(cache: Cache, pattern: KeyPattern): void {
+  if (cache.companion) deleteMatching(cache.companion, pattern);
+  deleteOnStack(cache, (key) => pattern.matches(key));
+  for (const run of cache.runs ? pattern.itemsIn(cache.runs) : []) cache.removeRun(run);
+  for (const entry of pattern.itemsIn(cache)) cache.drop(entry, 'invalidated');
+  cache.afterChange();
+}
+
 function byKey({ options, isPortable }: Definition, key: Key): Selection {
   // Members of one name share their cache, whether or not each of them has partitions.
   const patterns = (): KeyPattern[] =>
     KeyPattern.allFor(key, !!settings.partition && (options.partition || isPortable));
-  return { key, deleteFrom: (cache) => patterns().forEach((pattern) => cache.deleteMatching(pattern)) };
+  return { key, deleteFrom: (cache) => patterns().forEach((pattern) => deleteMatching(cache, pattern)) };
 }
 
 /** Returns the caches that it has reached. */

@@ -1,5 +1,5 @@
 // The public ways to tag a run, and to invalidate by tag, by instance, and everything.
-import { enclosingTransactions, isBypassingAll } from '../context/bypass';
+import { enclosingBypass, isBypassingAll, openAround } from '../context/bypass';
 import { currentFrame } from '../context/context';
 import { EVERY_MEMBER, EVERYTHING } from '../dependencies/clock';
 import { clearEveryMember, type Definition } from '../member/definition';
@@ -13,20 +13,20 @@ import { checkText } from '../values/slips';
 import { forget, nowAndAtCommit } from './forget';
 
 /** They report a slip in the text of a tag. */
-const meters = { invalidateTags: new Meter('invalidateTags'), addTags: new Meter('addTags') };
+const meters: { invalidateTags?: Meter; addTags?: Meter } = {};
 
 /** Gives `use` the tags that are strings, and only then throws for one that is not. */
 function withTags(where: keyof typeof meters, tags: string[], use: (names: string[]) => void): void {
   const names = tags.filter((tag) => typeof tag === 'string');
   use(names);
-  checkText(meters[where], 'a tag', names, []);
+  checkText((meters[where] ??= new Meter(where)), 'a tag', names, []);
   if (names.length === tags.length) return;
   const got = typeOf(tags.find((tag) => typeof tag !== 'string'));
   throw invalidOption(where, `expected strings, got ${got}. Write ${where}('user:7'), or spread an array.`);
 }
 
 export function invalidateNowAndAtCommit(tags: readonly string[]): void {
-  for (const transaction of enclosingTransactions()) for (const tag of tags) transaction.tags.add(tag);
+  for (const { repeats } of openAround(enclosingBypass())) for (const tag of tags) repeats?.tags.add(tag);
   invalidateEverywhere(tags);
 }
 

@@ -3,6 +3,7 @@ import { classes, hasHiddenState, lacksFields, type Registration } from '../keys
 import { badArgument, invalidOption, invalidTarget, setUpFault, show } from '../support/errors';
 import { outlineOf } from '../support/functions';
 import { callback, readOptions, text } from '../support/rules';
+import { shared } from '../support/shared';
 import { isFunction, isObject, isVisible, own } from '../support/values';
 
 export interface ClassOptions<T, Encoded> {
@@ -14,6 +15,8 @@ export interface ClassOptions<T, Encoded> {
 }
 
 type ClassOf<T> = (abstract new (...args: never[]) => T) | { prototype: T };
+
+export const classesByName = shared('classes by name', new Map<string, Registration>());
 
 const needsCodec = (name: string): string =>
   `needs \`encode\` and \`decode\`: registerClass(${name}, { encode, decode }).`;
@@ -28,7 +31,7 @@ const BEHAVIOUR: Omit<Registration, 'name' | 'prototype' | 'encode' | 'decode'> 
   // The newest class of a name has it, as a hot reload needs. Another that is older would come back as that one.
   portableName() {
     const { name } = this;
-    const newest = classes.byName.get(name)!;
+    const newest = classesByName.get(name)!;
     if (newest === this || outlineOfClass(newest) === outlineOfClass(this)) return name;
     const clash = `two different classes are in use under the name '${name}', which the newer one has taken.`;
     const fix = `Give one of them a name of its own: registerClass(${name}, { name }).`;
@@ -68,7 +71,7 @@ export function registerClass<T extends object, Encoded = unknown>(
     throw invalidOption(where, `${name} has ${hidden}. It ${needsCodec(name)}`);
   }
   const registration = { ...BEHAVIOUR, name, prototype, encode, decode } as Registration;
-  classes.byName.set(name, registration);
+  classesByName.set(name, registration);
   classes.byPrototype.set(prototype, registration);
   classes.kinds = new WeakMap();
 }

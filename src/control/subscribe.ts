@@ -1,31 +1,53 @@
 // `subscribe`: the events of every call, hits included.
 import { install, type Layer } from '../member/definition';
-import { type Listener, listeners } from '../observe/meter';
+import { type CacheEvent, type Meter, observers } from '../observe/meter';
+import { guarded, sendToOnError } from '../observe/reports';
 import { checkFunction } from '../support/rules';
+import { shared } from '../support/shared';
 
-export function listen(group: keyof typeof listeners, listener: Listener): () => void {
-  // Its own function, so that stopping one of two subscriptions of a listener leaves the other.
-  const subscription: Listener = (event) => listener(event);
-  const update = (change: (list: Listener[]) => Listener[]): void => {
-    listeners.ofRuns = change(listeners.ofRuns);
-    if (group === 'ofAll') listeners.ofAll = change(listeners.ofAll);
-  };
-  update((list) => [...list, subscription]);
-  return () => update((list) => list.filter((other) => other !== subscription));
+type Listener = (event: CacheEvent) => unknown;
+
+/** A listener that hears only of runs leaves hits at full speed. */
+const subscriptions = shared('subscriptions', new Set<{ listener: Listener; hearsAll: boolean }>());
+
+function announce(meter: Meter, event: CacheEvent): void {
+  // A listener's failure makes no event, since that would reach the same listener again.
+  const onFailure = (error: unknown): void =>
+    sendToOnError(meter.error('MEMOKIT_CALLBACK', 'a listener threw; see the cause.', error));
+  for (const { listener, hearsAll } of [...subscriptions])
+    if (hearsAll || event.type === 'run') guarded(() => listener(event), onFailure);
+}
+
+function timeRun(meter: Meter): (failed: boolean) => void {
+  const startedAt = performance.now();
+  return (failed) =>
+    announce(meter, { type: 'run', name: meter.name, durationMs: performance.now() - startedAt, failed });
 }
 
 /** All other events are announced where they happen. Hits need a layer, since a shortcut only counts them. */
 const announcing: Layer = (next, { meter }) => ({
-  hit: (call, entry) => (next.hit(call, entry), meter.announce('hit')),
+  hit(call, entry) {
+    next.hit(call, entry);
+    meter.announce('hit');
+  },
 });
+
+function followSubscriptions(): void {
+  const isAllHeard = [...subscriptions].some(({ hearsAll }) => hearsAll);
+  observers.announce = isAllHeard ? announce : undefined;
+  observers.timeRun = subscriptions.size ? timeRun : undefined;
+  install('events', isAllHeard ? announcing : undefined);
+}
+
+export function listen(listener: Listener, hearsAll: boolean): () => void {
+  const subscription = { listener, hearsAll };
+  subscriptions.add(subscription);
+  followSubscriptions();
+  return () => void (subscriptions.delete(subscription) && followSubscriptions());
+}
 
 /** Sends every event to `listener`, and returns the way to stop. Events carry no arguments or values. */
 export function subscribe(listener: Listener): () => void {
   checkFunction('subscribe', listener, '(event) => ...');
-  const stop = listen('ofAll', listener);
-  install('events', announcing);
-  return () => {
-    stop();
-    if (listeners.ofAll.length === 0) install('events', undefined);
-  };
+  return listen(listener, true);
 }

@@ -52,7 +52,7 @@ function legacyKind(descriptor: PropertyDescriptor | undefined): string {
 function refuseOlderProposal(decorator: string, element: unknown): void {
   const { kind, key, placement, elements } = Object(element);
   if (typeof kind !== 'string' || !(placement ?? elements)) return;
-  const problem = `${decorator} was compiled for the decorators proposal of 2018, which memokit does not support`;
+  const problem = `${decorator} was compiled for the outdated decorators proposal of 2018`;
   const fix = 'Set "experimentalDecorators": true under "compilerOptions" in tsconfig.json';
   throw invalidTarget(key === undefined ? decorator : labelOf(undefined, key), `${problem}. ${fix}.`);
 }

@@ -15,6 +15,9 @@ export const clock = shared('clock', {
   invalidatedAt: 0,
   /** When `EVERY_MEMBER` was last heard. */
   clearedAt: 0,
+});
+
+const history = shared('history of tags', {
   /** Nothing is known of the times up to this one, so a tag that was last checked before it is invalid. */
   floor: 0,
   /** For each tag the times at which it was invalidated, oldest first. */
@@ -24,9 +27,9 @@ export const clock = shared('clock', {
 export function mark(tag: string): void {
   const time = (clock.invalidatedAt = ++clock.now);
   if (tag === EVERYTHING) return forgetThrough(time);
-  const times = clock.markers.get(tag);
+  const times = history.markers.get(tag);
   if (times) times.push(time);
-  else clock.markers.set(tag, [time]);
+  else history.markers.set(tag, [time]);
 }
 
 /** The position of the first of the sorted `times` that is after `time`. */
@@ -43,16 +46,16 @@ function positionAfter(times: number[], time: number): number {
 /** When `tag` was first invalidated after `since`; Infinity if it has not been. */
 export function firstInvalidation(tag: string, since: number): number {
   if (since >= clock.invalidatedAt) return Infinity;
-  if (since < clock.floor || tag === ANYTHING) return since + 1;
-  const times = clock.markers.get(tag);
+  if (since < history.floor || tag === ANYTHING) return since + 1;
+  const times = history.markers.get(tag);
   return times?.[positionAfter(times, since)] ?? Infinity;
 }
 
 export function forgetThrough(time: number): void {
-  clock.floor = Math.max(clock.floor, time);
-  for (const [tag, times] of clock.markers) {
+  history.floor = Math.max(history.floor, time);
+  for (const [tag, times] of history.markers) {
     const forgotten = positionAfter(times, time);
-    if (forgotten === times.length) clock.markers.delete(tag);
+    if (forgotten === times.length) history.markers.delete(tag);
     else if (forgotten) times.splice(0, forgotten);
   }
 }

@@ -1,12 +1,12 @@
 // Invalidates tags in this process, and keeps the clock's memory of that bounded.
 import { shared } from '../support/shared';
 import { WeakList } from '../support/weak';
-import { clock, firstInvalidation, forgetThrough, mark } from './clock';
-import { tagIndex, touchIndex } from './tag-index';
-import { hooks, LARGE, MOST_TAGS, type TagSet } from './tag-set';
+import { ANYTHING, clock, EVERYTHING, firstInvalidation, forgetThrough, mark } from './clock';
+import { addToIndex, compact, tagIndex, tagsIn, touchIndex } from './tag-index';
+import { LARGE, MOST_TAGS, type TagSet, upkeep } from './tag-set';
 
 /** Tag sets that are kept for long. It holds no value, since a WeakRef keeps it alive until its turn ends. */
-export interface Holder {
+interface Holder {
   /** About how many sets it has. The default is one. */
   readonly size?: number;
   /** Checks each of them, after which none of them needs the markers that exist now. */
@@ -15,8 +15,12 @@ export interface Holder {
 
 const FEWEST_REMEMBERED = 10_000;
 
-const books = shared('holders', {
-  holders: new WeakList<Holder>(),
+/** Caches keep their books on tags with these, which a bundle that has no way to invalidate goes without. */
+export const bookkeeping = shared<Partial<typeof BOOKKEEPING>>('bookkeeping', {});
+
+const books = shared('books of tags', {
+  watches: /* @__PURE__ */ new WeakList<{ hear(tags: readonly string[]): void }>(),
+  holders: /* @__PURE__ */ new WeakList<Holder>(),
   /** Invalidations since markers were last forgotten, and how many it takes to do so again. */
   marked: 0,
   due: FEWEST_REMEMBERED,
@@ -24,7 +28,7 @@ const books = shared('holders', {
 });
 
 /** Has a holder checked before markers are forgotten, so that it stays valid however long it goes unread. */
-export function keepChecking(holder: Holder): void {
+function keepChecking(holder: Holder): void {
   // Instances often share a set, which then needs to be listed only once.
   if (books.holders.last() !== holder) books.holders.push(holder);
 }
@@ -70,17 +74,7 @@ function check(root: TagSet): void {
     else if (!set.isOutdated) set.validThrough = clock.now;
     pending.pop();
   }
-  if (root.weight >= LARGE && root.weight <= MOST_TAGS && !root.isOutdated) root.index();
-}
-
-export function invalidateHere(tags: readonly string[]): void {
-  hooks.check = check;
-  for (const tag of tags) {
-    mark(tag);
-    touchIndex(tag);
-    if (++books.marked >= books.due) forgetOldMarkers();
-  }
-  hooks.invalidated(tags);
+  if (root.weight >= LARGE && root.weight <= MOST_TAGS && !root.isOutdated) addToIndex(root);
 }
 
 /** The sets that one cache has had lately, all that it still has among them. */
@@ -110,3 +104,49 @@ export class Ledger implements Holder {
     for (const set of this.sets) set.recheck();
   }
 }
+
+/** For a cache that must hear of an invalidation at once. Here, and only here, a tag leads to what carries it. */
+export class TagWatch<Item> {
+  private readonly byTag = new Map<string, Set<Item>>();
+  private readonly tagsOf = new Map<Item, string[]>();
+
+  constructor(private readonly onTouched: (items: Item[]) => void) {
+    books.watches.push(this);
+  }
+
+  add(item: Item, sets: TagSet[]): void {
+    const tags = sets.flatMap(tagsIn);
+    if (tags.length) this.tagsOf.set(item, tags);
+    for (const tag of tags) this.byTag.set(tag, (this.byTag.get(tag) ?? new Set<Item>()).add(item));
+  }
+
+  remove(item: Item): void {
+    for (const tag of this.tagsOf.get(item) ?? [])
+      if (this.byTag.get(tag)?.delete(item) && !this.byTag.get(tag)!.size) this.byTag.delete(tag);
+    this.tagsOf.delete(item);
+  }
+
+  hear(tags: readonly string[]): void {
+    if (this.tagsOf.size === 0) return;
+    const touched = tags.includes(EVERYTHING) ? [...this.byTag.keys()] : [ANYTHING, ...tags];
+    this.onTouched([...new Set(touched.flatMap((tag) => [...(this.byTag.get(tag) ?? [])]))]);
+  }
+}
+
+const BOOKKEEPING = { keepChecking, Ledger, TagWatch };
+
+function withUpkeep<Invalidate>(invalidate: Invalidate): Invalidate {
+  Object.assign(upkeep, { check, compact });
+  Object.assign(bookkeeping, BOOKKEEPING);
+  return invalidate;
+}
+
+/** The upkeep begins when this is loaded. The mark lets a bundler drop it, with this, from a program that never calls it. */
+export const invalidateHere = /* @__PURE__ */ withUpkeep((tags: readonly string[]): void => {
+  for (const tag of tags) {
+    mark(tag);
+    touchIndex(tag);
+    if (++books.marked >= books.due) forgetOldMarkers();
+  }
+  for (const watch of books.watches) watch.hear(tags);
+});

@@ -1,24 +1,21 @@
 import { shared } from '../support/shared';
 import { ignore } from '../support/values';
-import { clock } from './clock';
+import { ANYTHING, clock } from './clock';
 import type { Dependency } from './dependency';
-import { newTagIndex, type TagIndex, tagIndex, tagsIn } from './tag-index';
 
 export const MOST_TAGS = 100_000;
 /** From this many tags on, it pays to ask the index before walking a graph. */
 export const LARGE = 256;
-/** A graph may have this many parts before their number is held against that of its distinct tags. */
-const SPARE_PARTS = 20_000;
 
-export const hooks = shared('tag hooks', {
-  /** The first invalidation brings the way to check a set, so a bundle that invalidates nothing goes without it. */
+/** Work that only invalidation needs, and brings. A bundle that has no way to invalidate keeps these stand-ins. */
+export const upkeep = shared('upkeep of tags', {
   check: ignore as (set: TagSet) => void,
-  /** This is for `dispose`. All else finds out when it next looks. */
-  invalidated: ignore as (tags: readonly string[]) => void,
+  /** For a new and large set. The stand-in errs on the safe side, since another bundle may yet invalidate. */
+  compact(set: TagSet, _heaviestPart: number): void {
+    set.parts = [ANYTHING];
+    set.weight = 1;
+  },
 });
-
-const isRedundant = ({ parts, tags }: TagIndex, share = 1): boolean =>
-  parts > share * (SPARE_PARTS + 4 * tags.size);
 
 /**
  * The tags that a value was built from, as one dependency. It points at the sets of inner calls and does not
@@ -51,13 +48,8 @@ export class TagSet implements Dependency {
       }
     }
     if (end < Infinity) void (this.isCurrent() && this.endAt(end));
-    else if (this.weight >= LARGE && heaviest <= MOST_TAGS && this.isCurrent()) {
-      // Many small sets take more room than their tags do.
-      if (heaviest && this.weight <= 4 * parts.length) this.flatten();
-      // Shared tags count more than once, so the weight is corrected each time that it has doubled.
-      if (this.weight > MOST_TAGS || (heaviest >= LARGE && Math.clz32(this.weight) < Math.clz32(heaviest)))
-        this.index();
-    }
+    else if (this.weight >= LARGE && heaviest <= MOST_TAGS && this.isCurrent())
+      upkeep.compact(this, heaviest);
   }
 
   /** For a value whose tags could not be read. What cannot be invalidated is never current. */
@@ -66,7 +58,7 @@ export class TagSet implements Dependency {
   }
 
   isCurrent(): boolean {
-    if (this.validThrough < clock.invalidatedAt && !this.isOutdated) hooks.check(this);
+    if (this.validThrough < clock.invalidatedAt && !this.isOutdated) upkeep.check(this);
     return !this.isOutdated;
   }
 
@@ -84,26 +76,6 @@ export class TagSet implements Dependency {
   /** Whether one of its tags had already been invalidated at `time`. */
   wasOutdatedAt(time: number): boolean {
     return !this.isCurrent() && time > this.validThrough;
-  }
-
-  /** Adds a current set to the index. Where the other sets in there blur the count, it starts a new one. */
-  index(): void {
-    let index = tagIndex()?.add(this);
-    const most = this.weight > MOST_TAGS ? MOST_TAGS : 2 * MOST_TAGS;
-    if (!index || index.tags.size > most || isRedundant(index)) {
-      index = newTagIndex().add(this);
-      // A series in which each value builds on the last would otherwise keep a link for every call ever made.
-      if (isRedundant(index, 0.75)) {
-        this.flatten();
-        index = newTagIndex().add(this);
-      }
-    }
-    this.weight = Math.min(this.weight, index.tags.size);
-  }
-
-  private flatten(): void {
-    this.parts = tagsIn(this);
-    this.weight = this.parts.length;
   }
 }
 

@@ -2,7 +2,7 @@
 import * as api from '@opentelemetry/api';
 import { missesByReason, stats, statsSources } from '../control/inspect';
 import { listen } from '../control/subscribe';
-import { COUNTERS, type Counts, Meter } from '../observe/meter';
+import { type CacheEvent, COUNTERS, type Counts, Meter } from '../observe/meter';
 import { invalidOption } from '../support/errors';
 import { readOptions } from '../support/rules';
 import { isFunction } from '../support/values';
@@ -88,14 +88,11 @@ export function instrument(options: InstrumentOptions = {}): () => void {
     unit: 's',
     advice: { explicitBucketBoundaries: DURATION_BUCKETS_S },
   });
-  const stopListening = listen('ofRuns', (event) => {
-    if (event.type === 'run')
-      durations.record(event.durationMs / 1000, {
-        'memokit.name': event.name,
-        'memokit.failed': event.failed,
-      });
-  });
-
+  const recordRun = (event: CacheEvent): void => {
+    if (event.type !== 'run') return;
+    durations.record(event.durationMs / 1000, { 'memokit.name': event.name, 'memokit.failed': event.failed });
+  };
+  const stopListening = listen(recordRun, false);
   return () => {
     stopListening();
     meter.removeBatchObservableCallback(collect, instruments);

@@ -1,6 +1,7 @@
 // The request scope that `memokit/request` and the NestJS module share.
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { supplyAsyncHooks } from '../context/context';
+import { checkEverCached } from '../layers/never-hits';
 import { install, plugins } from '../member/definition';
 import type { Cache, Limits } from '../storage/cache';
 import { clearDisposing, type ManagedCache } from '../storage/managed-cache';
@@ -48,7 +49,7 @@ class RequestScope implements Scope {
     if (!request) {
       const why =
         "it has scope 'request', and they were made outside a request. Wrap that work in runInRequest.";
-      return void this.limits.meter.checkEverCached(why);
+      return void checkEverCached(this.limits.meter, why);
     }
     const caches = this.caches.get(owner) ?? this.caches.add(owner, new WeakMap());
     if (!caches.has(request)) {

@@ -6,6 +6,7 @@ import { doChoresIfOutermost, stack } from '../context/stack';
 import { ANYTHING } from '../dependencies/clock';
 import { TagSet } from '../dependencies/tag-set';
 import { replaceSignals } from '../keys/signals';
+import { observers } from '../observe/meter';
 import { NativePromise } from '../support/async';
 import type { ResultKind } from '../support/result-kinds';
 import { settings } from '../support/shared';
@@ -31,7 +32,7 @@ export function seemsSynchronous({ kind }: Member): boolean {
 export function argumentsFor(run: Run): unknown[] {
   const { member, missReason, purpose, args } = run.call;
   if (purpose === 'call') member.meter.countMiss(missReason);
-  run.timedFrom = member.meter.runStarted();
+  run.stopTiming = observers.timeRun?.(member.meter);
   return run.controller ? replaceSignals(args, run.controller.signal) : args;
 }
 

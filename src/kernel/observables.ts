@@ -33,7 +33,8 @@ export function replayOf({ Observable }: Member, { copy }: Steps, values: unknow
 
 /** A synchronous run has its frame on the stack alone, so memokit's own context is entered apart from the others. */
 function subscribersContext(): InContext {
-  const [inAsyncContext, context] = [captureContext(), { frame: currentFrame(), bypass: currentBypass() }];
+  const inAsyncContext = captureContext();
+  const context = { frame: currentFrame(), bypass: currentBypass() };
   return (action, ifRefused) => inAsyncContext(() => within(context, action), ifRefused);
 }
 

@@ -77,10 +77,10 @@ export function isForOneReader(readOnce: ReadOnce | undefined): readOnce is 'ite
 const FOR_ONE = 'which can be read only once, so that was neither shared nor kept.';
 const PROBLEMS = {
   iterator: `it returned an iterator, ${FOR_ONE} Return an array: [...map.keys()].`,
-  file: `it returned a StreamableFile, ${FOR_ONE} Cache a Buffer in a service, and make the file in the handler.`,
+  file: `it returned a StreamableFile, ${FOR_ONE} Cache a Buffer, and make the file in the handler.`,
   stream:
-    'it handed one generator or stream to a second caller, so each may get only a part. Return an array or a ' +
-    'Buffer, or add `clone: (stream) => stream` if they are meant to share it.',
+    'two callers got one generator or stream, so each may get only a part. Return an array or a Buffer, or ' +
+    'add `clone: (stream) => stream` to share it.',
 };
 
 /** For a stream, to be called when a second caller gets it. A getter is taken to mean one stream for all. */

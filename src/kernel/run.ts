@@ -41,7 +41,8 @@ export function settle(run: Run, outcome: Outcome): Outcome {
   const storage = run.giveUpSlot();
   run.hasEnded = true;
   if (storage && !outcome.failed) keep(run, storage, outcome);
-  if (!outcome.isRepeat) run.call.member.meter.runEnded(run.timedFrom, !!outcome.failed);
+  if (outcome.failed && !outcome.isRepeat) run.call.member.meter.errors++;
+  if (!outcome.isRepeat) run.stopTiming?.(!!outcome.failed);
   if (run.readOnce === 'stream' && run.waiting > 1) reportReadOnce(run.call.member, run.readOnce);
   for (const caller of run.callers) if (dismiss(run, caller)) caller.receive(outcome);
   close(run);
@@ -77,8 +78,8 @@ function keep(run: Run, storage: Storage, outcome: Outcome): void {
 export function isKeepable(run: Run): boolean {
   if (!run.isCurrent()) return false;
   if ((run.frame.tags()?.weight ?? 0) <= MOST_TAGS) return true;
-  const fix = 'Give the members that it calls coarser tags, or give this one `follow: false` and a `ttl`';
-  const problem = 'a run took on over 100,000 tags, so its result was returned but not kept';
+  const fix = 'Use coarser tags, or give it `follow: false` and a `ttl`';
+  const problem = 'a run took on over 100,000 tags, so the result was not kept';
   run.call.member.meter.reportOnce('MEMOKIT_TOO_MANY_TAGS', `${problem}. ${fix}.`);
   return false;
 }
@@ -122,9 +123,7 @@ export function enlist(run: Run, caller: Caller, isJoiner: boolean): void {
 }
 
 function endCycle({ meter, memoizes }: Member, caller: Caller): void {
-  const effect = memoizes
-    ? 'It now runs on its own'
-    : 'A deduplicated method never runs twice, so it waits on';
+  const effect = memoizes ? 'It now runs on its own' : 'With @Dedupe it goes on waiting';
   const fix = 'Retry or recurse through an undecorated method';
   meter.report('MEMOKIT_CYCLE', `a call joined a run that is waiting for it. ${effect}. ${fix}.`);
   if (memoizes) caller.breakOut();

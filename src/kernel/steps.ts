@@ -4,7 +4,6 @@ import type { Activation } from '../context/stack';
 import { clock } from '../dependencies/clock';
 import type { TagSet } from '../dependencies/tag-set';
 import type { Key } from '../keys/key';
-import { signalsIn } from '../keys/signals';
 import type { Meter, MissReason } from '../observe/meter';
 import type { Entry, Lifetime, Pending, Storage, TaggedDependency } from '../storage/entry';
 import type { Slots } from '../storage/slots';
@@ -141,15 +140,6 @@ export class Call {
     return this.storage?.runAt(this.key)?.asRun() as Run | undefined;
   }
 
-  /** For a shortcut, which has found the key and the storage itself. */
-  at(storage: Storage | undefined, key: Key): this {
-    this.isLocated = true;
-    this.storage = storage;
-    this.key = key;
-    this.signals = signalsIn(this.args);
-    return this;
-  }
-
   uncache(): this {
     this.storage = undefined;
     this.missReason = 'bypassed';
@@ -206,8 +196,8 @@ class Execution implements Activation, Pending {
   /** Set if the context that its method ran in stopped giving its key. */
   moved: Error | undefined = undefined;
   readOnce: ReadOnce | undefined = undefined;
-  /** For `meter.runEnded`. */
-  timedFrom: number | undefined = undefined;
+  /** Tells listeners that it has ended. */
+  stopTiming: ((failed: boolean) => void) | undefined = undefined;
   /** Hears of each caller who begins to wait. */
   onWait: (() => void) | undefined = undefined;
   cleanups: (() => void)[] | undefined = undefined;

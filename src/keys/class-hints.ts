@@ -40,7 +40,7 @@ export function notPortable(value: object | symbol, args: readonly unknown[], at
   const problem = `argument ${at + 1} of the key holds an instance of ${classNameOf(value)}`;
   const orRegister = isComposite(value) && !isPlain(value) ? `, or add ${registrationFor(value)}` : '';
   const fix = args.some(isResponse)
-    ? 'It is given a response, as by @Res(), which a hit would leave unanswered. Cache the service that this handler calls instead'
+    ? 'A hit would leave the response from @Res() unanswered. Cache the service that this handler calls'
     : `Pick what matters with \`key\`${orRegister}`;
   return new MemokitError('MEMOKIT_KEY_NOT_PORTABLE', `${problem}, which is compared by identity. ${fix}.`);
 }

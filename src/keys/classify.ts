@@ -39,7 +39,6 @@ export interface Kind {
 export const classes = shared('classes', {
   keyReaders: new WeakMap<object, KeyReader>(),
   byPrototype: new WeakMap<object, Registration>(),
-  byName: new Map<string, Registration>(),
   kinds: new WeakMap<object, Kind>(),
 });
 

@@ -8,6 +8,7 @@ import { locate } from '../kernel/kernel';
 import type { Call, Steps } from '../kernel/steps';
 import { type Definition, type Layer, plugins, wrap } from '../member/definition';
 import { lastFailure } from './failures';
+import { checkEverCached } from './never-hits';
 import { hasTags, tagsOfCall } from './tags';
 
 const NEVER_CACHED =
@@ -65,7 +66,7 @@ const bypassing: Layer = (next, member) => {
       if (isBypassed(member) || hasTaggedEntry(call)) {
         const outer = currentFrame();
         if (outer) outer.sawBypass = true;
-        member.meter.checkEverCached(NEVER_CACHED);
+        checkEverCached(member.meter, NEVER_CACHED);
         call.uncache();
       } else if (isInsideWrite() && locate(call).storage && meetsWrite(member, call)) call.uncache();
       return next.answer(call);

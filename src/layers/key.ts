@@ -11,8 +11,8 @@ import { snapshot } from '../values/copy';
 import { checkPicked, checkText, pickedNothing } from '../values/slips';
 
 const PICKED_NOTHING =
-  '`key` read its arguments and gave undefined, which all such calls would share, so they are compared by all ' +
-  'their arguments instead. Check the names of the fields that it reads, and write `?? null` after one that may be missing.';
+  '`key` read its arguments and gave undefined, so those calls are compared by all their arguments. Check the ' +
+  'names of the fields in it, and write `?? null` after one that may be missing.';
 
 function keyOfPicked(
   member: Definition,

@@ -4,7 +4,7 @@ import type { Call } from '../kernel/steps';
 import { sameKey, type Token } from '../keys/key';
 import { identitiesIn } from '../keys/tokenize';
 import type { Definition, Layer } from '../member/definition';
-import { CALLS_BEFORE_REPORT, type Meter } from '../observe/meter';
+import type { Meter } from '../observe/meter';
 import { noteUse } from '../observe/versions';
 import { MemokitError } from '../support/errors';
 import { isObject } from '../support/values';
@@ -37,7 +37,7 @@ function isIterationStep(args: readonly unknown[]): boolean {
 }
 
 const MAPPED_OVER =
-  'it was given an item, its index and the whole list, as by list.map(fn), so those calls are not cached. ' +
+  'it got an item, its index and the list, as from list.map(fn), so those calls run uncached. ' +
   'Write list.map((item) => fn(item)), or add `key: (item) => item`.';
 
 /** Whether the call came from `list.map(fn)` or its like. It then runs uncached. */
@@ -47,6 +47,15 @@ function isMappedOver({ options, site, meter }: Definition, args: unknown[]): bo
   if ((site.method.length >= args.length && isInsideRun()) || !isIterationStep(args)) return false;
   meter.reportOnce('MEMOKIT_NEVER_HITS', MAPPED_OVER);
   return true;
+}
+
+/** A member that has not hit in this many calls is told why, if that shows. */
+export const CALLS_BEFORE_REPORT = 1000;
+
+/** For a call that is about to leave the cache alone. */
+export function checkEverCached(meter: Meter, why: string): void {
+  if (meter.bypassed + 1 >= CALLS_BEFORE_REPORT && meter.hits + meter.staleHits + meter.joins === 0)
+    meter.reportOnce('MEMOKIT_NEVER_HITS', `1,000 calls have run uncached and none has hit: ${why}`);
 }
 
 export function reportNeverHits(meter: Meter, why: string): void {

@@ -1,7 +1,7 @@
 // Counts what happens to one member, and tells listeners and `onError` under its name.
 import { MemokitError, type MemokitErrorCode, type SetUpFault } from '../support/errors';
 import { shared } from '../support/shared';
-import { guarded, sendToOnError } from './reports';
+import { sendToOnError } from './reports';
 
 type CountedEvent = 'hit' | 'miss' | 'join' | 'stale' | 'eviction';
 
@@ -10,10 +10,12 @@ export type CacheEvent =
   | { type: 'run'; name: string; durationMs: number; failed: boolean }
   | { type: 'error'; name: string; code: MemokitErrorCode };
 
-export type Listener = (event: CacheEvent) => unknown;
-
-/** Every listener is in `ofRuns`. One that is in no other list leaves hits at full speed. */
-export const listeners = shared('listeners', { ofAll: [] as Listener[], ofRuns: [] as Listener[] });
+/** The ways to tell listeners. Each is set only while somebody listens, so nobody else pays for an event. */
+export const observers = shared('observers', {
+  announce: undefined as ((meter: Meter, event: CacheEvent) => void) | undefined,
+  /** Hears that a run begins, and returns what to call at its end. */
+  timeRun: undefined as ((meter: Meter) => (failed: boolean) => void) | undefined,
+});
 
 /** Why a call missed. `unseen` also covers an entry that was evicted, deleted or released before the call. */
 export type MissReason = 'unseen' | 'expired' | 'invalidated' | 'bypassed';
@@ -41,16 +43,10 @@ export interface CacheStats {
   store?: 'up' | 'degraded' | 'down';
 }
 
-/** The counters of misses by their reason. The rest are unseen. */
-const REASONS = ['expired', 'invalidated', 'bypassed'] as const;
-export const COUNTERS = ['hits', 'misses', 'joins', 'staleHits', 'evictions', 'errors', ...REASONS] as const;
-
+/** The last three count misses by their reason. The other misses are unseen. */
+// prettier-ignore
+export const COUNTERS = ['hits', 'misses', 'joins', 'staleHits', 'evictions', 'errors', 'expired', 'invalidated', 'bypassed'] as const;
 export type Counts = Record<(typeof COUNTERS)[number], number>;
-
-/** A member that has not hit in this many calls is told why, if that shows. */
-export const CALLS_BEFORE_REPORT = 1000;
-
-const threw = (what: string): string => `${what} threw; see the cause.`;
 
 /** A meter holds no function, so a cache that outlives its class may keep it. */
 export class Meter {
@@ -80,20 +76,7 @@ export class Meter {
   }
 
   announce(type: CountedEvent, times = 1): void {
-    for (let i = 0; i < times && listeners.ofAll.length; i++)
-      this.emit(listeners.ofAll, { type, name: this.name });
-  }
-
-  /** The start time for `runEnded`. It is undefined while nobody listens, which saves reading the clock. */
-  runStarted(): number | undefined {
-    return listeners.ofRuns.length ? performance.now() : undefined;
-  }
-
-  runEnded(startedAt: number | undefined, failed: boolean): void {
-    if (failed) this.errors++;
-    if (startedAt === undefined) return;
-    const durationMs = performance.now() - startedAt;
-    this.emit(listeners.ofRuns, { type: 'run', name: this.name, durationMs, failed });
+    for (let i = 0; i < times; i++) observers.announce?.(this, { type, name: this.name });
   }
 
   error(code: MemokitErrorCode, message: string, cause?: unknown): MemokitError {
@@ -113,34 +96,22 @@ export class Meter {
     this.report(code, message, cause);
   }
 
-  /** For a call that is about to leave the cache alone. */
-  checkEverCached(why: string): void {
-    if (this.bypassed + 1 >= CALLS_BEFORE_REPORT && this.hits + this.staleHits + this.joins === 0)
-      this.reportOnce('MEMOKIT_NEVER_HITS', `1,000 calls have run uncached and none has hit: ${why}`);
-  }
-
   hasReported(topic: string): boolean {
     return this.reportedOnce?.has(topic) === true;
   }
 
   /** Reports that `what` threw. memokit's own errors keep their code and message. */
   reportThrown(what: string, error: unknown): void {
-    if (!(error instanceof MemokitError)) return this.report('MEMOKIT_CALLBACK', threw(what), error);
+    if (!(error instanceof MemokitError))
+      return this.report('MEMOKIT_CALLBACK', `${what} threw; see the cause.`, error);
     const { code, message, isSetUpFault } = error as SetUpFault;
     if (isSetUpFault) this.reportOnce(code, message, message);
     else this.report(code, message);
   }
 
-  /** Reports the failure of a run, which `runEnded` has already counted. */
+  /** Reports the failure of a run, which is counted already. */
   reportUncounted(code: MemokitErrorCode, message: string, cause?: unknown): void {
     sendToOnError(this.error(code, message, cause));
-    this.emit(listeners.ofAll, { type: 'error', name: this.name, code });
-  }
-
-  private emit(group: Listener[], event: CacheEvent): void {
-    // A listener's failure makes no event, since that would reach the same listener again.
-    const onFailure = (error: unknown): void =>
-      sendToOnError(this.error('MEMOKIT_CALLBACK', threw('a listener'), error));
-    for (const listener of group) guarded(() => listener(event), onFailure);
+    observers.announce?.(this, { type: 'error', name: this.name, code });
   }
 }

@@ -5,8 +5,8 @@ import { Meter } from './meter';
 const versions = shared('versions', { hasOther: false, isInUse: false, meter: new Meter('memokit') });
 
 const TWO_VERSIONS =
-  "two versions of memokit are loaded, and neither's invalidations, transactions and partition reach the other's " +
-  'members. Find them with `npm ls memokit`, and bring them to one, with `overrides` if need be.';
+  "two versions of memokit are loaded, and each misses the other's invalidations, transactions and partition. " +
+  'Find them with `npm ls memokit`, and keep one, as with `overrides`.';
 
 /** A version that is loaded and never used misses nothing. By its first use, `onError` has usually been set. */
 export function noteUse(): void {

@@ -8,12 +8,25 @@ import { finish } from '../kernel/kernel';
 import { failForFirst, settleForFirst } from '../kernel/promises';
 import { Call, type Member, Run } from '../kernel/steps';
 import { type Key, tokensOf } from '../keys/key';
+import { signalsIn } from '../keys/signals';
 import { type Pending, PROMISED, type Storage } from '../storage/entry';
 import { NativePromise, thenInContext } from '../support/async';
 import { resultKind } from '../support/result-kinds';
 import { roughUptime } from '../support/time';
 import { isObject } from '../support/values';
 import { readOnceKind } from '../values/read-once';
+
+type Found = Storage | undefined;
+
+/** A call whose storage and key a shortcut has found by itself. */
+export function callAt(member: Member, storage: Found, key: Key, self: unknown, ...args: unknown[]): Call {
+  const call = new Call(member, self, args, member.steps);
+  call.isLocated = true;
+  call.storage = storage;
+  call.key = key;
+  call.signals = signalsIn(args);
+  return call;
+}
 
 /** All that a synchronous miss needs in place of a run. One serves each depth of the stack, so that a miss makes no garbage. */
 class PlainRun implements Activation {
@@ -61,7 +74,7 @@ function leave(member: Member, plain: PlainRun, self: unknown, result: unknown, 
   const { storage, key, since, stores, frame, isThrown } = plain;
   plain.storage = plain.key = plain.frame = plain.below = plain.isThrown = undefined;
   if (isThrown || frame || !storage || !isOrdinary(result)) {
-    const run = new Run(new Call(member, self, args ?? [key], member.steps).at(storage, key), since, frame);
+    const run = new Run(callAt(member, storage, key, self, ...(args ?? [key])), since, frame);
     return finish(conclude(run, result, !!isThrown));
   }
   member.kind ??= 'value';
@@ -140,7 +153,7 @@ export class PlainPromise implements Activation, Pending, Context {
 
   private newRun(): Run {
     const { member, storage, key, self, since, frame } = this;
-    const run = new Run(new Call(member, self, tokensOf(key), member.steps).at(storage, key), since, frame);
+    const run = new Run(callAt(member, storage, key, self, ...tokensOf(key)), since, frame);
     run.usesContext = true;
     run.onEnd(() => this.release());
     return run;

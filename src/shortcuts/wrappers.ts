@@ -6,17 +6,17 @@ import { invoke, seemsSynchronous } from '../kernel/invoke';
 import { complete, finish, lookUp, miss, reportUnlocated } from '../kernel/kernel';
 import { onlyMethodSettles } from '../kernel/promises';
 import { passOnEntry, resultOf } from '../kernel/results';
-import { Call, type Member, Run, type Steps } from '../kernel/steps';
+import { type Member, Run, type Steps } from '../kernel/steps';
 import { isToken, type Key, type Token, tokensOf } from '../keys/key';
 import { signalOf, signalsIn } from '../keys/signals';
-import { listeners } from '../observe/meter';
+import { observers } from '../observe/meter';
 import type { Cache } from '../storage/cache';
 import type { Entry } from '../storage/entry';
 import { countUse } from '../storage/eviction';
 import { slotKey, type Slots } from '../storage/slots';
 import type { Method } from '../support/values';
 import type { InstanceMap } from '../support/weak';
-import { PlainPromise, runPlain } from './plain-run';
+import { callAt, PlainPromise, runPlain } from './plain-run';
 
 /** What a member's wrapper may do by itself. It follows from which steps are wrapped, and from no option. */
 export class Shortcuts {
@@ -38,13 +38,15 @@ export class Shortcuts {
   /** `byInstance` is undefined for a scope in which a receiver does not lead straight to its cache. */
   derive(bare: Steps, byInstance: InstanceMap<Cache> | undefined): void {
     const { steps, slots, memoizes } = this.member;
-    const areBare = (...names: (keyof Steps)[]): boolean => names.every((name) => steps[name] === bare[name]);
-    const hasPlainHit = byInstance && areBare('answer', 'storage', 'hit', 'copy');
+    const pairs = Object.entries(bare).map(([name, step]) => [name, step === steps[name as keyof Steps]]);
+    const isBare = Object.fromEntries(pairs) as { [_ in keyof Steps]: boolean };
+    const hasPlainHit = byInstance && isBare.answer && isBare.storage && isBare.hit && !steps.copy;
     this.caches = hasPlainHit && !slots ? byInstance : undefined;
     this.readsSlots = !!(hasPlainHit && slots);
-    this.key = areBare('key') ? undefined : steps.key;
-    this.hasPlainRun = memoizes && areBare('miss', 'begin', 'returned', 'learn', 'settle');
-    this.hasPlainPromise = this.hasPlainRun && areBare('lifetime') && onlyMethodSettles(steps);
+    this.key = isBare.key ? undefined : steps.key;
+    this.hasPlainRun =
+      memoizes && isBare.miss && isBare.begin && isBare.returned && isBare.learn && isBare.settle;
+    this.hasPlainPromise = this.hasPlainRun && !steps.lifetime && onlyMethodSettles(steps);
   }
 }
 
@@ -160,20 +162,18 @@ function lookUpIn(may: Shortcuts, cache: Cache | undefined, self: unknown, ...ar
   return lookUpAt(member, cache, key, self, ...args);
 }
 
-const callOf = (member: Member, self: unknown, ...args: unknown[]): Call =>
-  new Call(member, self, args, member.steps);
 const hasSignals = (...args: unknown[]): boolean => signalsIn(args) !== undefined;
 
 function withoutKey(member: Member, error: unknown, self: unknown, ...args: unknown[]): unknown {
   reportUnlocated(member, error);
-  return member.steps.answer(callOf(member, self, ...args).at(undefined, undefined));
+  return member.steps.answer(callAt(member, undefined, undefined, self, ...args));
 }
 
 function lookUpAt(member: Member, cache: Cache, key: Key, self: unknown, ...args: unknown[]): unknown {
   const entry = cache.get(key);
   const hasSignal = args.length === 1 ? signalOf(args[0]) : hasSignals(...args);
   if (entry !== undefined && !hasSignal && cache.takeSimpleHit(entry)) return hit(member, entry);
-  const call = callOf(member, self, ...args).at(cache, key);
+  const call = callAt(member, cache, key, self, ...args);
   return entry === undefined && !hasSignal ? miss(call) : member.steps.answer(call);
 }
 
@@ -187,7 +187,7 @@ function missIn(shortcuts: Shortcuts, cache: Cache, self: unknown, ...args: unkn
 function missAt({ member, hasPlainPromise }: Shortcuts, cache: Cache, key: Key, self: unknown): unknown {
   if (hasPlainPromise && member.kind === 'promise' && !cache.runAt(key) && !isInsideRun() && !isTimed())
     return new PlainPromise(member, cache, key, self).start();
-  return miss(new Call(member, self, tokensOf(key), member.steps).at(cache, key));
+  return miss(callAt(member, cache, key, self, ...tokensOf(key)));
 }
 
 function tokensIn(...args: unknown[]): Token[] | undefined {
@@ -199,4 +199,4 @@ function mayRunPlain({ member, hasPlainRun }: Shortcuts): boolean {
   return hasPlainRun && seemsSynchronous(member) && !isTimed();
 }
 
-const isTimed = (): boolean => listeners.ofRuns.length > 0;
+const isTimed = (): boolean => observers.timeRun !== undefined;

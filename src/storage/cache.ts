@@ -1,13 +1,12 @@
 import { afterOutermost, deleteOnStack, stack } from '../context/stack';
-import { keepChecking, Ledger } from '../dependencies/invalidate';
+import { bookkeeping } from '../dependencies/invalidate';
 import type { TagSet } from '../dependencies/tag-set';
 import { type Key, sameKey } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
-import type { KeyPattern } from '../keys/pattern';
 import { Meter } from '../observe/meter';
 import { roughTime } from '../support/time';
 import type { Disposal, Entry, Lifetime, MissNote, Pending, Storage } from './entry';
-import { failsNow, PROMISED, QueuedEntry } from './entry';
+import { PROMISED, QueuedEntry } from './entry';
 import { Eviction } from './eviction';
 import { SweepPlan } from './sweep-plan';
 
@@ -126,14 +125,6 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
     this.discard(key, 'invalidated');
   }
 
-  deleteMatching(pattern: KeyPattern): void {
-    this.companion?.deleteMatching(pattern);
-    deleteOnStack(this, (key) => pattern.matches(key));
-    for (const run of this.runs ? pattern.itemsIn(this.runs) : []) this.removeRun(run);
-    for (const entry of pattern.itemsIn(this)) this.drop(entry, 'invalidated');
-    this.afterChange();
-  }
-
   clear(): void {
     this.companion?.clear();
     deleteOnStack(this);
@@ -166,14 +157,6 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
     return isFiled;
   }
 
-  /** The number of entries that a call could use, fresh or stale. */
-  countUsable(): number {
-    this.sweep(Date.now());
-    this.afterChange();
-    const lifetimes = this.items().map(({ lifetime }) => lifetime);
-    return lifetimes.filter((each) => !each?.others?.some((other) => !other.kind && failsNow(other))).length;
-  }
-
   protected add(entry: QueuedEntry): void {
     const { lifetime } = entry;
     this.insert(entry);
@@ -183,7 +166,7 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
     if (lifetime.tags ?? lifetime.others) for (const set of lifetime.tagSets()) this.keepChecking(set);
   }
 
-  protected drop(entry: QueuedEntry, _reason: Disposal): void {
+  drop(entry: QueuedEntry, _reason: Disposal): void {
     this.remove(entry);
     this.eviction.remove(entry);
   }
@@ -208,7 +191,7 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   }
 
   /** Listeners may use the cache, so they hear of evictions only once it is whole again. */
-  protected afterChange(): void {
+  afterChange(): void {
     const count = unannouncedEvictions;
     unannouncedEvictions = 0;
     if (count) this.limits.meter.announce('eviction', count);
@@ -236,7 +219,7 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   }
 
   /** Releases the entries that have expired or were invalidated. */
-  private sweep(now: number): void {
+  sweep(now: number): void {
     const { sweeps, size } = this;
     if (!sweeps) return;
     sweeps.restart();
@@ -252,10 +235,12 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
 
   /** Many caches never have a second set of tags, and then need no ledger. */
   private keepChecking(set: TagSet): void {
+    const { keepChecking, Ledger } = bookkeeping;
+    if (!Ledger) return;
     const sweeps = (this.sweeps ??= new SweepPlan());
     if (!sweeps.hasHadTags) {
       sweeps.hasHadTags = true;
-      return keepChecking(set);
+      return keepChecking!(set);
     }
     if (!(sweeps.ledger ??= new Ledger()).add(set)) return;
     const ofRuns = (this.runs?.items() ?? []).flatMap(({ frame }) => frame.tags() ?? []);

@@ -1,6 +1,4 @@
-import { ANYTHING, EVERYTHING } from '../dependencies/clock';
-import { tagsIn } from '../dependencies/tag-index';
-import { hooks } from '../dependencies/tag-set';
+import { bookkeeping, type TagWatch } from '../dependencies/invalidate';
 import type { Key } from '../keys/key';
 import { guarded } from '../observe/reports';
 import { badReturn } from '../support/errors';
@@ -37,16 +35,12 @@ export function clearDisposing(limits: Limits, isForgotten?: (cache: ManagedCach
     if (cache.limits === limits && (isForgotten?.(cache) ?? true)) cache.clear();
 }
 
-function dropInvalidated(tags: readonly string[]): void {
-  for (const cache of disposing.caches) cache.dropTagged(tags);
-}
-
 /** A cache that keeps books on its entries, for `maxBytes` and `dispose`. Other caches pay nothing for that. */
 export class ManagedCache extends Cache {
-  private readonly books = new Map<QueuedEntry, { bytes: number; tags: readonly string[] }>();
+  private readonly sizes = new Map<QueuedEntry, number>();
   private bytes = 0;
-  /** `dispose` hears of an invalidation at once, so here, and only here, a tag leads to its entries. */
-  private readonly byTag = new Map<string, Set<QueuedEntry>>();
+  /** With it `dispose` hears of an invalidation at once. */
+  private readonly watch: TagWatch<QueuedEntry> | undefined;
   private departed: [value: unknown, reason: Disposal][] = [];
   /** The size of the value that is being stored. */
   private incoming = 0;
@@ -59,7 +53,8 @@ export class ManagedCache extends Cache {
     super(limits);
     if (!limits.dispose) return;
     disposing.caches.push(this);
-    hooks.invalidated = dropInvalidated;
+    const { TagWatch } = bookkeeping;
+    this.watch = TagWatch && new TagWatch((entries) => this.dropOutdated(entries));
   }
 
   override store(key: Key, value: unknown, result: unknown, lifetime: Lifetime | undefined): void {
@@ -67,14 +62,6 @@ export class ManagedCache extends Cache {
     if (bytes > this.limits.maxBytes) return this.discard(key, 'replaced');
     this.incoming = bytes;
     super.store(key, value, result, lifetime);
-  }
-
-  dropTagged(tags: readonly string[]): void {
-    if (this.byTag.size === 0) return;
-    for (const tag of tags.includes(EVERYTHING) ? this.byTag.keys() : [ANYTHING, ...tags])
-      for (const entry of this.byTag.get(tag) ?? [])
-        if (!entry.lifetime!.isCurrent()) this.drop(entry, 'invalidated');
-    this.afterChange();
   }
 
   override clear(reason: Disposal = 'invalidated'): void {
@@ -85,25 +72,21 @@ export class ManagedCache extends Cache {
 
   protected override add(entry: QueuedEntry): void {
     const { lifetime, value } = entry;
-    const { dispose, maxBytes } = this.limits;
     const bytes = this.incoming;
     // A value that replaces itself has not left.
     this.departed = this.departed.filter(([old, reason]) => reason !== 'replaced' || !Object.is(old, value));
-    while (this.bytes + bytes > maxBytes && this.size > 0) this.evict(this.size);
+    while (this.bytes + bytes > this.limits.maxBytes && this.size > 0) this.evict(this.size);
     super.add(entry);
-    const tags = dispose && lifetime ? lifetime.tagSets().flatMap(tagsIn) : [];
-    for (const tag of tags) this.byTag.set(tag, (this.byTag.get(tag) ?? new Set<QueuedEntry>()).add(entry));
-    this.books.set(entry, { bytes, tags });
+    if (lifetime) this.watch?.add(entry, lifetime.tagSets());
+    this.sizes.set(entry, bytes);
     this.bytes += bytes;
   }
 
-  protected override drop(entry: QueuedEntry, cause: Disposal): void {
+  override drop(entry: QueuedEntry, cause: Disposal): void {
     super.drop(entry, cause);
-    const { bytes, tags } = this.books.get(entry)!;
-    this.books.delete(entry);
-    this.bytes -= bytes;
-    for (const tag of tags)
-      if (this.byTag.get(tag)?.delete(entry) && !this.byTag.get(tag)!.size) this.byTag.delete(tag);
+    this.bytes -= this.sizes.get(entry)!;
+    this.sizes.delete(entry);
+    this.watch?.remove(entry);
     if (!this.limits.dispose) return;
     const { lifetime, value } = entry;
     const { replacement } = disposing;
@@ -115,11 +98,16 @@ export class ManagedCache extends Cache {
   /** Each entry has to leave the books, so they all go one by one. */
   protected override evictInBulk(): void {}
 
-  protected override afterChange(): void {
+  override afterChange(): void {
     const { dispose, meter } = this.limits;
     super.afterChange();
     const report = (error: unknown): void => meter.reportThrown('`dispose`', error);
     for (const [value, reason] of this.departed.splice(0)) guarded(() => dispose!(value, reason), report);
+  }
+
+  private dropOutdated(entries: QueuedEntry[]): void {
+    for (const entry of entries) if (!entry.lifetime!.isCurrent()) this.drop(entry, 'invalidated');
+    this.afterChange();
   }
 
   /** Infinity, which keeps nothing, if `sizeOf` fails. */

@@ -1,5 +1,5 @@
 import { deleteOnStack } from '../context/stack';
-import { keepChecking } from '../dependencies/invalidate';
+import { bookkeeping } from '../dependencies/invalidate';
 import type { TagSet } from '../dependencies/tag-set';
 import type { Key } from '../keys/key';
 import { InstanceMap } from '../support/weak';
@@ -54,7 +54,7 @@ export class Slots implements Storage {
     if (lifetime === undefined && value === result && value !== undefined)
       this.values.add(ownerIn(key), value);
     else this.entries.add(ownerIn(key), new StoredValue(value, result, lifetime));
-    if (lifetime?.tags) keepChecking(lifetime.tags);
+    if (lifetime?.tags) bookkeeping.keepChecking?.(lifetime.tags);
   }
 
   discard(key: Key): void {
@@ -83,7 +83,7 @@ export class Slots implements Storage {
   addRun(run: Pending, tags: TagSet | undefined): void {
     this.runs.delete(ownerIn(run.key));
     this.runs.add(ownerIn(run.key), run);
-    if (tags) keepChecking(tags);
+    if (tags) bookkeeping.keepChecking?.(tags);
   }
 
   removeRun(run: Pending): boolean {

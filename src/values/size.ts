@@ -1,5 +1,5 @@
 // Estimates the bytes that a value takes in V8's heap. The figures are for 64-bit Node.
-import { isComposite } from '../support/values';
+import { isComposite, own } from '../support/values';
 import { typeNameOf } from './walk';
 
 const POINTER = 8;
@@ -44,7 +44,7 @@ export function estimateSize(root: unknown): number {
       bytes += (type === 'Date' ? 5 * HEADER : HEADER) + names.length * (isTable ? TABLE_ROW : POINTER);
       for (const name of names) {
         if (isTable) add(name);
-        add(Object.getOwnPropertyDescriptor(object, name)!.value);
+        add(own(object, name));
       }
     }
   }

@@ -54,7 +54,7 @@ export function checkText(meter: Meter, what: string, texts: Key | readonly stri
       word === 'undefined'
         ? "Check the names of the fields in it, and write `?? ''` after one that may be missing."
         : "Put the object's id there.";
-    const message = `${what} has \`${word}\` in its text, so it stands for other data than was meant. ${fix}`;
+    const message = `${what} has \`${word}\` in its text, so it stands for the wrong data. ${fix}`;
     meter.reportOnce('MEMOKIT_CALLBACK', message, what + word);
   }
 }

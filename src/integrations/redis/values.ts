@@ -1,7 +1,8 @@
 // The text of values.
 import { Buffer } from 'node:buffer';
 import { defaultStringifyOperations, parse, stringify } from 'devalue';
-import { classes, PRINTER, type StoredInstance } from '../../keys/classify';
+import { classesByName } from '../../control/register';
+import { PRINTER, type StoredInstance } from '../../keys/classify';
 import { checkStorable } from '../../values/storable';
 
 /** Only the bytes that a view sees: a small Buffer lies in a pool, among other data. */
@@ -40,7 +41,7 @@ const shells = new WeakMap<object, object>();
 
 function revive(stored: StoredInstance): unknown {
   const [name, hidden, content] = stored;
-  const registration = classes.byName.get(name);
+  const registration = classesByName.get(name);
   if (!registration) throw new Error('it names a class that is not registered');
   if ((hidden === 'encoded') !== !!registration.decode)
     throw new Error(`${name} was registered in another way when it was stored`);
