@@ -3,8 +3,8 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { relative } from 'node:path';
 import ts from 'typescript';
 
-/** It is bundled, and so gets the short names too. */
-const BUNDLED = 'node_modules/devalue/src';
+/** These are bundled, and so would get the short names too. */
+const BUNDLED = ['node_modules/devalue/src', /(?<!uneval|test)\.js$/];
 /** The core imports neither of these, and describes their objects with types of its own. */
 const DESCRIBED = /\/(async_hooks|rxjs\/.*\/(Observable|Subject|Subscriber|Subscription))\.d\.ts$/;
 /** In the order in which minifiers tend to hand them out to variables, so that the same few serve both. */
@@ -16,9 +16,9 @@ const isOurs = (node) =>
   /^src.(?!integrations)/.test(pathOf(node)) ||
   (pathOf(node).startsWith('src') && (ts.isClassElement(node) || ts.isParameter(node)));
 
-const filesIn = (folder, extension) =>
+const filesIn = (folder, pattern) =>
   readdirSync(folder, { recursive: true })
-    .filter((file) => file.endsWith(extension))
+    .filter((file) => pattern.test(file))
     .map((file) =>
       ts.createSourceFile(file, readFileSync(`${folder}/${file}`, 'utf8'), ts.ScriptTarget.Latest),
     );
@@ -62,7 +62,11 @@ function mayMeetAnyObject({ expression, parent }, symbols) {
   const isMerged =
     ts.isObjectLiteralExpression(parent) &&
     (parent.properties.some(ts.isSpreadAssignment) || parent.parent.expression?.name?.text === 'assign');
-  return isCast || isMerged || symbols.some(({ flags }) => flags & ts.SymbolFlags.Optional);
+  // A class is an object too, and what is static on it is in no shape.
+  const isStatic = symbols.some(
+    ({ valueDeclaration: it }) => it && ts.getCombinedModifierFlags(it) & ts.ModifierFlags.Static,
+  );
+  return isCast || isMerged || isStatic || symbols.some(({ flags }) => flags & ts.SymbolFlags.Optional);
 }
 
 function survey() {
@@ -71,7 +75,7 @@ function survey() {
   const program = ts.createProgram(fileNames, options);
   const checker = program.getTypeChecker();
   const described = program.getSourceFiles().filter(({ fileName }) => DESCRIBED.test(fileName));
-  const foreign = nodesIn([...filesIn('dist', '.d.ts'), ...filesIn(BUNDLED, '.js'), ...described]);
+  const foreign = nodesIn([...filesIn('dist', /\.d\.ts$/), ...filesIn(...BUNDLED), ...described]);
   const isLocal = (node) => ts.isVariableDeclaration(node) || (ts.isParameter(node) && !node.modifiers);
   const kept = new Set(foreign.flatMap((node) => (isLocal(node) ? [] : (nameOf(node) ?? []))));
   const [uses, loose, shapes] = [new Map(), new Set(), []];
@@ -84,7 +88,7 @@ function survey() {
     if (!owner) continue;
     const symbols = symbolsOf(checker, owner, name);
     if (!symbols.length || !symbols.every(({ declarations }) => declarations?.every(isOurs))) kept.add(name);
-    if (mayMeetAnyObject(node, symbols) || symbols.some(({ valueDeclaration: it }) => it && ts.getCombinedModifierFlags(it) & ts.ModifierFlags.Static)) loose.add(name);
+    if (mayMeetAnyObject(node, symbols)) loose.add(name);
     uses.set(name, (uses.get(name) ?? 0) + 1);
   }
   const own = [...uses.keys()].filter((name) => !kept.has(name));
@@ -103,7 +107,10 @@ export function shortNames() {
   for (const name of own) {
     const beside = loose.has(name) ? own : [...loose, ...shapes.filter((each) => each.includes(name)).flat()];
     const taken = new Set(beside.map((other) => shortOf.get(other)));
-    shortOf.set(name, free.find((short) => !taken.has(short)));
+    shortOf.set(
+      name,
+      free.find((short) => !taken.has(short)),
+    );
   }
   return shortOf;
 }

@@ -16,7 +16,8 @@ function withNumberedState(code, pieces) {
 }
 
 function usesReceiver(node) {
-  if (node.kind === ts.SyntaxKind.ThisKeyword || (ts.isIdentifier(node) && node.text === 'arguments')) return true;
+  const isArguments = ts.isIdentifier(node) && node.text === 'arguments';
+  if (isArguments || node.kind === ts.SyntaxKind.ThisKeyword) return true;
   const hasItsOwn = (child) => ts.isFunctionLike(child) && !ts.isArrowFunction(child);
   return ts.forEachChild(node, (child) => !hasItsOwn(child) && usesReceiver(child));
 }
@@ -24,7 +25,7 @@ function usesReceiver(node) {
 const fitsArrow = (node) =>
   ts.isFunctionDeclaration(node) && !node.modifiers && !node.asteriskToken && !usesReceiver(node);
 
-/** These are not hoisted. If one were needed before its place, loading the build would throw. */
+/** An arrow is not hoisted. If one were needed before its place, loading the build would throw. */
 function withArrows(code) {
   const { statements } = ts.createSourceFile('chunk.js', code, ts.ScriptTarget.Latest, true);
   const asArrow = ({ name, parameters, body }) =>
@@ -41,11 +42,11 @@ export function shorten() {
     renderChunk(code) {
       names ??= shortNames();
       const props = Object.fromEntries([...names].map(([name, short]) => [`$${name}`, short]));
-      return minify((process.env.NA?x=>x:withArrows)(withNumberedState(withOwnState(code), pieces)), {
+      return minify(withArrows(withNumberedState(withOwnState(code), pieces)), {
         module: true,
         nameCache: { props: { props } },
-        // Inlining would enlarge the stack frames that a recursion pays for.
-        compress: { passes: 2, inline: 1, reduce_funcs: false, ...eval(`({${process.env.C??''}})`) },
+        // Inlining more would enlarge the stack frames that a recursion pays for.
+        compress: { passes: 2, inline: 1, reduce_funcs: false, join_vars: false },
         mangle: { properties: { regex: new RegExp(`^(${[...names.keys()].join('|')})$`), builtins: true } },
         format: { preserve_annotations: true },
         keep_classnames: true,

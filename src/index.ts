@@ -3,28 +3,17 @@ export { Batch, batch } from './decorators/batch';
 export type { BatchMethodDecorator, BatchOptions } from './decorators/batch-types';
 export { Invalidate } from './decorators/invalidate';
 export { Dedupe, dedupe, Memoize, memoize } from './decorators/memoize';
-export type {
-  Codec,
-  DedupeOptions,
-  InvalidateOptions,
-  MemberDecorator,
-  MemoizeOptions,
-} from './decorators/types';
+export type { Codec, DedupeOptions, InvalidateOptions, MemoizeOptions } from './decorators/types';
+export type { MemberDecorator } from './decorators/types';
 export { cacheKey } from './keys/classify';
-export { serializeKey } from './keys/serialize';
+export { serializeKey } from './keys/tokenize';
 export type { CacheEvent, CacheStats } from './observe/meter';
 export { cacheOf } from './control/cache-of';
 export { configure, type Configuration } from './control/configure';
 export type { CacheHandle, Inspection } from './control/handle-types';
 export { type CacheDescription, describeCaches, stats } from './control/inspect';
-export {
-  addTags,
-  clearAllCaches,
-  clearCaches,
-  invalidateAll,
-  invalidateTags,
-  propagated,
-} from './control/invalidate';
+export { addTags, invalidateAll, invalidateTags, propagated } from './control/invalidate';
+export { clearAllCaches, clearCaches } from './control/forget';
 export { type ClassOptions, registerClass, registerKey } from './control/register';
 export { subscribe } from './control/subscribe';
 export { inTransaction, uncached } from './control/transactions';

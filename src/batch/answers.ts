@@ -49,7 +49,10 @@ export class Answers {
     this.finishLoading();
     // No run is left to hear the signals while the call waits for the others of its turn.
     const stopListening = this.signals && onAbort(this.signals, this.reject);
-    this.wave.hold(() => (stopListening?.(), this.resolve(this.values)));
+    this.wave.hold(() => {
+      stopListening?.();
+      this.resolve(this.values);
+    });
   }
 
   fail(error: unknown): void {

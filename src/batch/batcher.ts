@@ -5,9 +5,8 @@ import { locate, start } from '../kernel/kernel';
 import { Call, type Deliver, type Loader, type Run } from '../kernel/steps';
 import { identityOf, type Key, tokensOf } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
-import { serializeKey } from '../keys/serialize';
 import { signalsIn } from '../keys/signals';
-import { keyOf } from '../keys/tokenize';
+import { keyOf, serializeKey } from '../keys/tokenize';
 import { CALLS_BEFORE_REPORT, reportNeverHits } from '../layers/never-hits';
 import { currentPartition } from '../layers/partition';
 import type { Layer } from '../member/definition';
@@ -126,8 +125,10 @@ export class Batcher {
     const gathering = new Gathering(key, this.definition, run);
     this.gatherings.insert(gathering);
     const inFirstContext = captureContext();
-    const dispatch = (): void =>
-      inFirstContext(() => (this.gatherings.remove(gathering), gathering.dispatch()));
+    const dispatch = (): void => {
+      this.gatherings.remove(gathering);
+      inFirstContext(() => gathering.dispatch());
+    };
     const { wait } = this.definition;
     if (wait) setTimeout(() => this.afterStore(dispatch), Math.min(wait, LONGEST_DELAY_MS));
     else afterTurn(() => this.afterStore(dispatch));
@@ -146,7 +147,10 @@ export class Batcher {
     if (known) return known;
     const wave = new Wave(key);
     this.waves.insert(wave);
-    afterTurn(() => (this.waves.remove(wave), wave.close()));
+    afterTurn(() => {
+      this.waves.remove(wave);
+      wave.close();
+    });
     return wave;
   }
 
@@ -167,10 +171,12 @@ export class Batcher {
     return list.filter((id) => {
       try {
         const key = keyOfId(this.definition.member, self, id, rest);
-        return !seen.get(key) && (seen.insert({ key }), true);
+        if (seen.get(key)) return false;
+        seen.insert({ key });
       } catch {
-        return true;
+        // Its own call reports why it has no key.
       }
+      return true;
     });
   }
 }

@@ -85,7 +85,7 @@ export class Chunk {
 
   /** The runs that wait for it, for the search for cycles. */
   get callers(): Wait[] {
-    return this.needs.map(({ run }) => ({ outer: run.frame, isWaiting: true, order: 0 }));
+    return this.needs.map(({ run }) => ({ outer: run.frame, isWaiting: true, serial: 0 }));
   }
 
   /** Without `index` the id is new to the list. */

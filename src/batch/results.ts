@@ -84,9 +84,8 @@ function placesFor(meter: Meter, ask: Ask, ids: unknown[], isRepeat: boolean): P
   });
 }
 
-export function byPosition(meter: Meter, ask: Ask, ids: unknown[]): Promise<Results> {
-  return thenInContext(placesFor(meter, ask, ids, false), (places) => ({ places }));
-}
+export const byPosition = (meter: Meter, ask: Ask, ids: unknown[]): Promise<Results> =>
+  thenInContext(placesFor(meter, ask, ids, false), (places) => ({ places }));
 
 /** Gives the id of a row, and its place among those that were asked for. */
 export type Locate = (row: unknown) => [id: unknown, index: number | undefined];

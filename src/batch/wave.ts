@@ -52,7 +52,10 @@ export class Wave {
   /** Returns the way to say that the call has its answer, or has failed. */
   startLoading(): () => void {
     this.loading++;
-    return () => (this.loading--, this.releaseIfDone());
+    return () => {
+      this.loading--;
+      this.releaseIfDone();
+    };
   }
 
   hold(goOn: () => void): void {

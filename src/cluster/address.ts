@@ -2,10 +2,9 @@
 // deleting a key and clearing a cache cross processes as tags too, and are fenced the same way.
 import { EVERYTHING } from '../dependencies/clock';
 import { TagSet } from '../dependencies/tag-set';
-import type { Key } from '../keys/key';
+import { type Key, keyText } from '../keys/key';
 import { withoutOrder } from '../keys/order';
 import { trimmed, withoutPartition } from '../keys/pattern';
-import { keyText } from '../keys/serialize';
 import type { TaggedDependency } from '../storage/entry';
 import type { NamedCache } from '../storage/scopes';
 import type { Link } from './link';
@@ -29,17 +28,14 @@ const keyTag = (id: string): string => `memokit:key:${id}`;
 /** Only copies in memory carry this tag, so it makes other processes read a replaced entry anew. */
 export const copyTag = (id: string): string => `memokit:copy:${id}`;
 
-function idOf(store: Store, cache: NamedCache, key: Key, version?: string): string {
-  return store.digest(`${cache.id}${version === undefined ? '' : JSON.stringify(version)} ${keyText(key)}`);
-}
+const idOf = (store: Store, cache: NamedCache, key: Key, version?: string): string =>
+  store.digest(`${cache.id}${version === undefined ? '' : JSON.stringify(version)} ${keyText(key)}`);
 
-function tagsOfKeys(store: Store, cache: NamedCache, keys: Key[]): string[] {
-  return [...new Set(keys)].map((key) => keyTag(idOf(store, cache, key)));
-}
+const tagsOfKeys = (store: Store, cache: NamedCache, keys: Key[]): string[] =>
+  [...new Set(keys)].map((key) => keyTag(idOf(store, cache, key)));
 
-export function tagsToDelete(store: Store, cache: NamedCache, key: Key): string[] {
-  return tagsOfKeys(store, cache, [key, trimmed(key), withoutOrder(key)]);
-}
+export const tagsToDelete = (store: Store, cache: NamedCache, key: Key): string[] =>
+  tagsOfKeys(store, cache, [key, trimmed(key), withoutOrder(key)]);
 
 export function addressIn(store: Store, cache: NamedCache, key: Key): Address {
   const id = idOf(store, cache, key, cache.version);
@@ -59,7 +55,7 @@ export class Fence implements TaggedDependency {
   readonly tags: TagSet;
 
   constructor(
-    readonly link: Link,
+    private readonly link: Link,
     { id, ownTags, impliedTags }: Address,
     since: number,
   ) {

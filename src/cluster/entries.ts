@@ -41,9 +41,8 @@ export interface Copy {
 }
 
 /** Whether a copy may be handed out, if up to `grace` ms past its ttl will do. */
-export function isWithin({ ttl, storedAt }: Copy, grace: number): boolean {
-  return Date.now() < storedAt + ttl + grace;
-}
+export const isWithin = ({ ttl, storedAt }: Copy, grace: number): boolean =>
+  Date.now() < storedAt + ttl + grace;
 
 export function lifetimeOf({ ttl, storedAt }: Copy, { options }: Definition): Lifetime {
   const lifetime = new Lifetime(storedAt, storedAt + ttl);
@@ -52,9 +51,8 @@ export function lifetimeOf({ ttl, storedAt }: Copy, { options }: Definition): Li
 }
 
 /** For how many milliseconds a value is fresh. The difference of two dates is exact only to a microsecond. */
-export function ttlOf({ lifetime }: Outcome): number {
-  return lifetime ? Math.max(0, Math.round((lifetime.freshUntil - lifetime.storedAt) * 1e3) / 1e3) : Infinity;
-}
+export const ttlOf = ({ lifetime }: Outcome): number =>
+  lifetime ? Math.max(0, Math.round((lifetime.freshUntil - lifetime.storedAt) * 1e3) / 1e3) : Infinity;
 
 /** The tag of an entry whose value did not go through the member's codec. */
 const NOT_ENCODED = 'memokit:not-encoded';

@@ -7,7 +7,6 @@ import { fail, failInContext, hasMoved, judge } from '../kernel/run';
 import { type Loader, type Outcome, Run, type Steps } from '../kernel/steps';
 import { expiryAt } from '../layers/follow';
 import { preserveArguments } from '../layers/key';
-import type { Definition } from '../member/definition';
 import type { Entry } from '../storage/entry';
 import { NativePromise } from '../support/async';
 import { type Address, copyTag, Fence } from './address';
@@ -32,7 +31,7 @@ interface Read {
 
 /** One run's way through the store: read the entry, or take the lease and compute, or wait for its holder. */
 export class Load implements Loader, Trip {
-  private readonly member: Definition;
+  private readonly member = memberOf(this.run);
   readonly link: Link;
   private readonly createdAt = performance.now();
   readonly knownTags: readonly string[];
@@ -58,7 +57,6 @@ export class Load implements Loader, Trip {
     readonly address: Address,
     private readonly after: Promise<unknown> | undefined,
   ) {
-    this.member = memberOf(run);
     this.link = links.linkFor(address.id);
     run.fence = new Fence(this.link, address, run.since);
     this.fittingArguments = preserveArguments(run.call);

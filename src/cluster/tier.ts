@@ -26,7 +26,10 @@ export class Tier extends Links implements SecondTier {
 
   readonly layer: Layer = (next, member) =>
     member.isPortable && {
-      answer: (call) => ((call.skipsMemory = !member.options.local), next.answer(call)),
+      answer(call) {
+        call.skipsMemory = !member.options.local;
+        return next.answer(call);
+      },
       miss(call, run) {
         if (run?.loader instanceof Load) call.isVouchedFor = run.loader.admit();
         return next.miss(call, run);

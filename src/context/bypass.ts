@@ -33,9 +33,8 @@ export function openBypass(kind: 'transaction' | 'uncached' | WriteTarget): Bypa
   };
 }
 
-export function insideBypass<Result>(bypass: Bypass, action: () => Result): Result {
-  return within({ frame: currentFrame(), bypass }, action);
-}
+export const insideBypass = <Result>(bypass: Bypass, action: () => Result): Result =>
+  within({ frame: currentFrame(), bypass }, action);
 
 /** Timers and sockets can hold a bypass long after its end, so it lets go of its target. */
 export function endBypass(bypass: Bypass): void {

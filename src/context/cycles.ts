@@ -13,7 +13,7 @@ const waits = shared('waits', {
 
 /** The frames that wait for `frame`, through waits that are no later than `latest`. */
 function above(frame: Frame, latest: number): Frame[] {
-  const waits = (frame.owner?.callers ?? []).filter(({ isWaiting, order }) => isWaiting && order <= latest);
+  const waits = (frame.owner?.callers ?? []).filter(({ isWaiting, serial }) => isWaiting && serial <= latest);
   return waits.flatMap(({ outer }) => (outer?.isOpen ? outer : []));
 }
 
@@ -48,11 +48,11 @@ function hasCycleAbove(start: Frame): boolean {
 /** Calls `onCycle` if after a while `wait` is still the one that closed a cycle. Returns the way to stop watching. */
 export function watchForCycle(wait: Wait, frame: Frame, onCycle: () => void): () => void {
   const outer = wait.outer!;
-  wait.order = ++waits.count;
+  wait.serial = ++waits.count;
   waits.acyclic = undefined;
   // This timer keeps the process alive, since the calls in a cycle may be all that it has left to do.
   const timer = setTimeout(() => {
-    if (outer.isOpen && hasCycleAbove(outer) && waitsFor(frame, outer, wait.order)) onCycle();
+    if (outer.isOpen && hasCycleAbove(outer) && waitsFor(frame, outer, wait.serial)) onCycle();
   }, GRACE_MS);
   return () => clearTimeout(timer);
 }

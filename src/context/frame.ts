@@ -11,7 +11,7 @@ export interface Wait {
   readonly outer: Frame | undefined;
   readonly isWaiting: boolean;
   /** It rises with each wait that could close a cycle, and is 0 for the others. */
-  order: number;
+  serial: number;
 }
 
 /** Collects the dependencies of one run: its own, and whatever the cached calls inside it pass on. */

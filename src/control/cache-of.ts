@@ -26,9 +26,8 @@ import { inspectCall, lookAt } from './inspect';
 /** What a transaction would put into a cache may be uncommitted. */
 const onlyDeletes = (member: Definition): boolean => member.options.bypass && isInTransaction();
 
-function maySeed(member: Definition): boolean {
-  return member.kind !== undefined && settings.enabled && !onlyDeletes(member);
-}
+const maySeed = (member: Definition): boolean =>
+  member.kind !== undefined && settings.enabled && !onlyDeletes(member);
 
 function seed(member: Definition, self: object, args: unknown[], value: unknown): void {
   if (!maySeed(member)) return;

@@ -34,7 +34,7 @@ const STORE_METHODS = 'digest serialize deserialize read renew write invalidate 
 const isStore = (value: unknown): boolean =>
   STORE_METHODS.split(' ').every((name) => isFunction(Object(value)[name])) && (value as Store).timeout > 0;
 
-const RULES: Record<string, Rule> = {
+export const SETTING_RULES: Record<string, Rule> = {
   enabled: flag,
   onError: callback,
   partition: callback,
@@ -56,13 +56,9 @@ export function currentConfiguration(): Configuration {
   return { enabled, context, partition, replicaLag, onError: reporting.onError, store };
 }
 
-export function checkConfiguration(where: string, configuration: unknown): void {
-  readOptions(where, configuration, RULES);
-}
-
 /** Changes the settings that it is given, for the whole process. */
 export function configure(configuration: Configuration): void {
-  checkConfiguration('configure', configuration);
+  readOptions('configure', configuration, SETTING_RULES);
   const before = currentConfiguration();
   const { enabled = settings.enabled, context = settings.context } = configuration;
   const { partition, replicaLag = 0, onError, store } = { ...before, ...configuration };

@@ -3,15 +3,17 @@ import { enclosingBypass, openAround } from '../context/bypass';
 import { deleteOnStack } from '../context/stack';
 import { clock } from '../dependencies/clock';
 import type { Key } from '../keys/key';
-import { KeyPattern } from '../keys/pattern';
+import { KeyPattern, withoutPartition } from '../keys/pattern';
 import { keyOfArguments, standsInForKey } from '../layers/key';
-import type { Definition } from '../member/definition';
+import { clearEveryMember, type Definition } from '../member/definition';
 import { repeatAfterLag } from '../member/invalidations';
+import { membersOf } from '../member/registry';
 import { secondTierOf } from '../member/second-tier';
 import type { Cache } from '../storage/cache';
 import { slotKey } from '../storage/slots';
-import { MemokitError } from '../support/errors';
+import { badTarget, MemokitError, typeOf } from '../support/errors';
 import { settings } from '../support/shared';
+import { isObject } from '../support/values';
 
 /** Until a transaction commits, others can read and cache the old rows. So what it invalidates is repeated at its end. */
 export function nowAndAtCommit(invalidate: () => void): void {
@@ -55,9 +57,12 @@ function deleteMatching(cache: Cache, pattern: KeyPattern): void {
 
 function byKey({ options, isPortable }: Definition, key: Key): Selection {
   // Members of one name share their cache, whether or not each of them has partitions.
-  const patterns = (): KeyPattern[] =>
-    KeyPattern.allFor(key, !!settings.partition && (options.partition || isPortable));
-  return { key, deleteFrom: (cache) => patterns().forEach((pattern) => deleteMatching(cache, pattern)) };
+  const mayBePartitioned = (options.partition || isPortable) && withoutPartition(key) === key;
+  const deleteFrom = (cache: Cache): void => {
+    deleteMatching(cache, new KeyPattern(key, false));
+    if (mayBePartitioned && settings.partition) deleteMatching(cache, new KeyPattern(key, true));
+  };
+  return { key, deleteFrom };
 }
 
 /** Returns the caches that it has reached. */
@@ -95,4 +100,16 @@ export function makeWay(member: Definition, self: unknown, select?: Select, repe
 /** Forgets all that a member holds for `self`, or a part of it, now and once more when replicas have caught up. */
 export function forget(member: Definition, self: unknown, select?: Select): void {
   makeWay(member, self, select, dropAfterLag);
+}
+
+/** Clears every cache that the members of an instance use, or the static members of a class. */
+export function clearCaches(target: object): void {
+  const fix = 'To clear everything, call clearAllCaches()';
+  if (!isObject(target)) throw badTarget('clearCaches', 'an instance or a class', typeOf(target), fix);
+  for (const member of membersOf<Definition>(target)) forget(member, target);
+}
+
+/** Clears every cache in this process, and nothing in a store. For tests. */
+export function clearAllCaches(): void {
+  nowAndAtCommit(clearEveryMember);
 }

@@ -1,16 +1,12 @@
-// The public ways to tag a run, and to invalidate by tag, by instance, and everything.
+// The public ways to tag a run, and to invalidate by tag.
 import { enclosingBypass, isBypassingAll, openAround } from '../context/bypass';
 import { currentFrame } from '../context/context';
 import { EVERY_MEMBER, EVERYTHING } from '../dependencies/clock';
-import { clearEveryMember, type Definition } from '../member/definition';
 import { invalidateEverywhere } from '../member/invalidations';
-import { membersOf } from '../member/registry';
 import { tiers } from '../member/second-tier';
 import { Meter } from '../observe/meter';
-import { badTarget, invalidOption, type MemokitError, typeOf } from '../support/errors';
-import { isObject } from '../support/values';
+import { invalidOption, type MemokitError, typeOf } from '../support/errors';
 import { checkText } from '../values/slips';
-import { forget, nowAndAtCommit } from './forget';
 
 /** They report a slip in the text of a tag. */
 const meters: { invalidateTags?: Meter; addTags?: Meter } = {};
@@ -58,18 +54,5 @@ export async function propagated(): Promise<void> {
 }
 
 /** For after a write, which has happened whether or not the store hears of it. */
-export function propagatedOrReported(meter: Meter): Promise<void> {
-  return propagated().catch((error: MemokitError) => meter.report(error.code, error.message, error.cause));
-}
-
-/** Clears every cache that the members of an instance use, or the static members of a class. */
-export function clearCaches(target: object): void {
-  const fix = 'To clear everything, call clearAllCaches()';
-  if (!isObject(target)) throw badTarget('clearCaches', 'an instance or a class', typeOf(target), fix);
-  for (const member of membersOf<Definition>(target)) forget(member, target);
-}
-
-/** Clears every cache in this process, and nothing in a store. For tests. */
-export function clearAllCaches(): void {
-  nowAndAtCommit(clearEveryMember);
-}
+export const propagatedOrReported = (meter: Meter): Promise<void> =>
+  propagated().catch((error: MemokitError) => meter.report(error.code, error.message, error.cause));

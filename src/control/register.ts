@@ -1,10 +1,10 @@
 // `registerClass` and `registerKey`: the ways to make a class known.
-import { classes, hasHiddenState, lacksFields, type Registration } from '../keys/classify';
+import { classes, hasHiddenState, type Kind, lacksFields, type Registration } from '../keys/classify';
 import { badArgument, invalidOption, invalidTarget, setUpFault, show } from '../support/errors';
 import { outlineOf } from '../support/functions';
 import { callback, readOptions, text } from '../support/rules';
 import { shared } from '../support/shared';
-import { isFunction, isObject, isVisible, own } from '../support/values';
+import { isFunction, isObject, isVisible, lineage, own } from '../support/values';
 
 export interface ClassOptions<T, Encoded> {
   /** What a store knows the class by. Default: the class's own name. */
@@ -16,7 +16,21 @@ export interface ClassOptions<T, Encoded> {
 
 type ClassOf<T> = (abstract new (...args: never[]) => T) | { prototype: T };
 
-export const classesByName = shared('classes by name', new Map<string, Registration>());
+export const registered = shared('registered classes', {
+  keyReaders: new WeakMap<object, Kind['keyReader']>(),
+  byPrototype: new WeakMap<object, Registration>(),
+  byName: new Map<string, Registration>(),
+});
+
+/** Has each class judged anew, by what is registered now. */
+function reclassify(): void {
+  const { keyReaders, byPrototype } = registered;
+  classes.kinds = new WeakMap();
+  classes.lookUp = (prototype) => ({
+    keyReader: keyReaders.get(lineage(prototype).find((link) => keyReaders.has(link))!),
+    registration: byPrototype.get(prototype),
+  });
+}
 
 const needsCodec = (name: string): string =>
   `needs \`encode\` and \`decode\`: registerClass(${name}, { encode, decode }).`;
@@ -31,7 +45,7 @@ const BEHAVIOUR: Omit<Registration, 'name' | 'prototype' | 'encode' | 'decode'> 
   // The newest class of a name has it, as a hot reload needs. Another that is older would come back as that one.
   portableName() {
     const { name } = this;
-    const newest = classesByName.get(name)!;
+    const newest = registered.byName.get(name)!;
     if (newest === this || outlineOfClass(newest) === outlineOfClass(this)) return name;
     const clash = `two different classes are in use under the name '${name}', which the newer one has taken.`;
     const fix = `Give one of them a name of its own: registerClass(${name}, { name }).`;
@@ -71,9 +85,9 @@ export function registerClass<T extends object, Encoded = unknown>(
     throw invalidOption(where, `${name} has ${hidden}. It ${needsCodec(name)}`);
   }
   const registration = { ...BEHAVIOUR, name, prototype, encode, decode } as Registration;
-  classesByName.set(name, registration);
-  classes.byPrototype.set(prototype, registration);
-  classes.kinds = new WeakMap();
+  registered.byName.set(name, registration);
+  registered.byPrototype.set(prototype, registration);
+  reclassify();
 }
 
 /** Compares instances of `Class`, and of its subclasses, by their class and what `read` returns. */
@@ -84,6 +98,6 @@ export function registerKey<T extends object>(Class: ClassOf<T>, read: (value: T
     const fix = 'Write registerKey(Money, (money) => [money.amount, money.currency])';
     throw badArgument('registerKey', 'a class other than Object and a function', got, fix);
   }
-  classes.keyReaders.set(prototype, read);
-  classes.kinds = new WeakMap();
+  registered.keyReaders.set(prototype, read);
+  reclassify();
 }

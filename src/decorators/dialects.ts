@@ -37,9 +37,8 @@ function misplaced(decorator: string, label: string, kind: string): MemokitError
   return invalidTarget(label, `${decorator} expected a method or a getter, got a ${kind}. ${fix}`);
 }
 
-export function isGenerator(method: Method): boolean {
-  return /Generator/.test(Reflect.get(method, Symbol.toStringTag));
-}
+export const isGenerator = (method: Method): boolean =>
+  /Generator/.test(Reflect.get(method, Symbol.toStringTag));
 
 function legacyKind(descriptor: PropertyDescriptor | undefined): string {
   if (typeof descriptor === 'number') return 'parameter';

@@ -16,7 +16,8 @@ interface Holder {
 const FEWEST_REMEMBERED = 10_000;
 
 /** Caches keep their books on tags with these, which a bundle that has no way to invalidate goes without. */
-export const bookkeeping = shared<Partial<typeof BOOKKEEPING>>('bookkeeping', {});
+export const bookkeeping = shared<Partial<Bookkeeping>>('bookkeeping', {});
+type Bookkeeping = { keepChecking: typeof keepChecking; Ledger: typeof Ledger; TagWatch: typeof TagWatch };
 
 const books = shared('books of tags', {
   watches: /* @__PURE__ */ new WeakList<{ hear(tags: readonly string[]): void }>(),
@@ -133,11 +134,9 @@ export class TagWatch<Item> {
   }
 }
 
-const BOOKKEEPING = { keepChecking, Ledger, TagWatch };
-
 function withUpkeep<Invalidate>(invalidate: Invalidate): Invalidate {
   Object.assign(upkeep, { check, compact });
-  Object.assign(bookkeeping, BOOKKEEPING);
+  Object.assign(bookkeeping, { keepChecking, Ledger, TagWatch });
   return invalidate;
 }
 

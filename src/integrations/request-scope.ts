@@ -4,7 +4,7 @@ import { supplyAsyncHooks } from '../context/context';
 import { checkEverCached } from '../layers/never-hits';
 import { install, plugins } from '../member/definition';
 import type { Cache, Limits } from '../storage/cache';
-import { clearDisposing, type ManagedCache } from '../storage/managed-cache';
+import { disposingCaches, type ManagedCache } from '../storage/managed-cache';
 import { newCache, type Scope } from '../storage/scopes';
 import type { AsyncHooks } from '../support/async';
 import { shared } from '../support/shared';
@@ -12,7 +12,7 @@ import { InstanceMap } from '../support/weak';
 
 /** An object that lives as long as one request. */
 interface Request {
-  readonly onEnd: (() => void)[];
+  readonly disposals: (() => void)[];
 }
 
 /** Sockets and timers can hold this long after its request, so the caches hang on the `request` inside it. */
@@ -30,11 +30,11 @@ export function isInRequest(): boolean {
 
 /** Runs `fn` in a new request scope, and gives it the way to end that scope. */
 export function openRequest<T>(fn: (end: () => void) => T): T {
-  const holder: Holder = { request: { onEnd: [] } };
+  const holder: Holder = { request: { disposals: [] } };
   return storage.run(holder, fn, () => {
     const { request } = holder;
     holder.request = undefined;
-    for (const action of request?.onEnd ?? []) action();
+    for (const action of request?.disposals ?? []) action();
   });
 }
 
@@ -55,7 +55,7 @@ class RequestScope implements Scope {
     if (!caches.has(request)) {
       const cache = newCache(this.limits, owner);
       caches.set(request, cache);
-      if (this.limits.dispose) request.onEnd.push(() => (cache as ManagedCache).clear('expired'));
+      if (this.limits.dispose) request.disposals.push(() => (cache as ManagedCache).clear('expired'));
     }
     return caches.get(request);
   }
@@ -66,13 +66,14 @@ class RequestScope implements Scope {
     const own = request && this.caches.get(owner)?.get(request);
     this.caches.delete(owner);
     if (own) this.caches.add(owner, new WeakMap([[request, own]]));
-    clearDisposing(this.limits, (cache) => cache.group === owner && cache !== own);
+    for (const cache of disposingCaches(this.limits))
+      if (cache.group === owner && cache !== own) cache.clear();
     return own ? [own] : [];
   }
 
   clear(): void {
     this.caches.clear();
-    clearDisposing(this.limits);
+    for (const cache of disposingCaches(this.limits)) cache.clear();
   }
 }
 

@@ -87,7 +87,7 @@ class Invocation {
   get callers(): Wait[] {
     const { below } = this.run;
     const outer = below?.usesContext === false ? below.frame : (this.outerContext || undefined)?.frame;
-    return [{ outer, isWaiting: true, order: 0 }];
+    return [{ outer, isWaiting: true, serial: 0 }];
   }
 
   leave(): Returned {

@@ -47,7 +47,7 @@ interface Joined {
 /** A subscriber, with the context that its callbacks must run in. They would otherwise run in the source's. */
 class Listener implements Caller {
   isWaiting = true;
-  order = 0;
+  serial = 0;
   readonly count = 1;
   onLeave: (() => void) | undefined = undefined;
   readonly inContext = subscribersContext();
@@ -195,13 +195,13 @@ class Recording {
     run.steps.started(run);
     // The outer Observable yields the subscription before a synchronous source begins to emit.
     const outer = new run.call.member.Observable!((inner) => source.subscribe((this.upstream = inner)));
-    inFrame(run.frame, () =>
-      outer.subscribe({
-        next: (value) => (this.sendOffUnsuited(first), this.record(value)),
-        error: (error) => (this.sendOffUnsuited(first), fail(run, error)),
-        complete: () => (this.sendOffUnsuited(first), this.complete()),
-      }),
-    );
+    const hearing = (handle: (given?: unknown) => void) => (given?: unknown) => {
+      this.sendOffUnsuited(first);
+      handle(given);
+    };
+    const next = hearing((value) => this.record(value));
+    const error = hearing((reason) => fail(run, reason));
+    inFrame(run.frame, () => outer.subscribe({ next, error, complete: hearing(() => this.complete()) }));
   }
 
   private record(value: unknown): void {

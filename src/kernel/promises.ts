@@ -15,15 +15,16 @@ import {
   dismiss,
   enlist,
   fail,
+  failForFirst,
   failInContext,
   isPrivate,
-  judge,
+  onlyMethodSettles,
   passOn,
-  settle,
-  started,
+  settleForFirst,
+  succeed,
   wasOutdatedAt,
 } from './run';
-import type { Again, Call, Caller, Deliver, Loader, Outcome, Recipient, Run, Steps } from './steps';
+import type { Again, Call, Caller, Deliver, Loader, Outcome, Recipient, Run } from './steps';
 
 /** A promise holds on to its callbacks, so past this many waiting calls the plain ones do share one. */
 const MOST_APART = 10_000;
@@ -35,7 +36,7 @@ const RUN_ALONE = {};
 class PromiseCaller implements Caller {
   isWaiting = true;
   count = 1;
-  order = 0;
+  serial = 0;
   joinedAt = clock.now;
   onLeave: (() => void) | undefined = undefined;
   readonly takesStandIn: boolean;
@@ -147,11 +148,6 @@ function forCrowd({ member }: Call, value: unknown): unknown {
   throw member.meter.error('MEMOKIT_READ_ONCE', message);
 }
 
-/** Whether nothing but the method can end a run. Its first caller then needs no place on the list, unless it has a signal. */
-export function onlyMethodSettles(steps: Steps): boolean {
-  return steps.started === started && steps.settle === settle;
-}
-
 const mayGoUnlisted = ({ call, steps }: Run, outer?: Frame): boolean =>
   !outer && !call.signals && onlyMethodSettles(steps);
 
@@ -160,21 +156,6 @@ function file(run: Run, isFirstUnlisted: boolean): void {
   run.frame.becomeAsynchronous();
   run.file('promise');
   run.steps.started(run);
-}
-
-function succeed(run: Run, value: unknown): void {
-  if (!run.hasEnded) run.steps.settle(run, judge(run, value));
-}
-
-/** Settles a run whose first caller is on no list, and returns what that caller gets. */
-export function settleForFirst(run: Run, value: unknown): unknown {
-  const { call } = run;
-  return copyFor(call, settle(run, judge(run, value)).value, call.member.memoizes ? run.readOnce : undefined);
-}
-
-export function failForFirst(run: Run, error: unknown): never {
-  failInContext(run, error);
-  throw error;
 }
 
 function enlistFirst(run: Run, outer: Frame | undefined): unknown {

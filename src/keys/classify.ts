@@ -6,8 +6,6 @@ import { type ValueType, valueTypeOf } from './built-ins';
 /** A method under this symbol returns what an object is compared by, in place of its identity. */
 export const cacheKey: unique symbol = Symbol.for('memokit.cacheKey');
 
-type KeyReader = (value: never) => unknown;
-
 /** An instance of a registered class as a store holds it: by its fields, some not enumerable, or else encoded. */
 export type StoredInstance = [name: string, hiddenFields: string[] | 'encoded', content: unknown];
 
@@ -27,7 +25,7 @@ export interface Registration {
 /** How the instances of one prototype are compared. With none of the optional fields: by identity. */
 export interface Kind {
   /** Given to `registerKey`. */
-  readonly keyReader?: KeyReader;
+  readonly keyReader?: (value: never) => unknown;
   readonly registration?: Registration;
   readonly valueType?: ValueType;
   /** The name of the built-in class; `Object` for plain objects. */
@@ -37,8 +35,8 @@ export interface Kind {
 }
 
 export const classes = shared('classes', {
-  keyReaders: new WeakMap<object, KeyReader>(),
-  byPrototype: new WeakMap<object, Registration>(),
+  /** What has been registered for a prototype. The first registration brings this. */
+  lookUp: undefined as ((prototype: object) => Kind) | undefined,
   kinds: new WeakMap<object, Kind>(),
 });
 
@@ -63,9 +61,8 @@ function builtInName(prototype: object): string | undefined {
   return isGenuine || (name === 'Buffer' && 'isBuffer' in constructor) ? name : undefined;
 }
 
-function classesOf(prototype: object): object[] {
-  return lineage(prototype).filter((link) => builtInName(link) !== 'Object');
-}
+const classesOf = (prototype: object): object[] =>
+  lineage(prototype).filter((link) => builtInName(link) !== 'Object');
 
 export function hasHiddenState(prototype: object): boolean {
   const constructors = classesOf(prototype).map(constructorOf);
@@ -73,14 +70,12 @@ export function hasHiddenState(prototype: object): boolean {
 }
 
 /** Whether a class, or one that it extends, has more than its constructor. */
-function hasMethods(prototype: object): boolean {
-  return classesOf(prototype).some((link) => !constructorOf(link) || Reflect.ownKeys(link).length > 1);
-}
+const hasMethods = (prototype: object): boolean =>
+  classesOf(prototype).some((link) => !constructorOf(link) || Reflect.ownKeys(link).length > 1);
 
 /** Methods with no field to work on must keep their state somewhere else, such as in a WeakMap. */
-export function lacksFields(value: object): boolean {
-  return Reflect.ownKeys(value).length === 0 && hasMethods(Object.getPrototypeOf(value));
-}
+export const lacksFields = (value: object): boolean =>
+  Reflect.ownKeys(value).length === 0 && hasMethods(Object.getPrototypeOf(value));
 
 export const kindOf = (value: object): Kind => kindOfPrototype(Object.getPrototypeOf(value));
 
@@ -92,8 +87,7 @@ function kindOfPrototype(prototype: object | null): Kind {
   if (!kind) {
     const builtIn = builtInName(prototype);
     kind = {
-      keyReader: classes.keyReaders.get(lineage(prototype).find((link) => classes.keyReaders.has(link))!),
-      registration: classes.byPrototype.get(prototype),
+      ...classes.lookUp?.(prototype),
       valueType: valueTypeOf(prototype),
       builtIn,
       dto: builtIn !== 'Object' && !hasMethods(prototype) && !hasHiddenState(prototype),
@@ -115,9 +109,8 @@ function hidesItsClass(value: object): boolean {
 }
 
 /** Whether a field exists only as a proxy computes it, so that its descriptor has no value to give. */
-export function isComputed(field: PropertyDescriptor | undefined): boolean {
-  return field !== undefined && 'value' in field && field.value === undefined;
-}
+export const isComputed = (field: PropertyDescriptor | undefined): boolean =>
+  field !== undefined && 'value' in field && field.value === undefined;
 
 /** How Node is told to print an object. Prisma puts it on each row that has computed fields, but it is no data. */
 export const PRINTER = Symbol.for('nodejs.util.inspect.custom');

@@ -30,9 +30,8 @@ export function firstDifference(a: readonly unknown[], b: readonly unknown[]): n
   return undefined;
 }
 
-export function sameKey(a: Key, b: Key): boolean {
-  return Array.isArray(a) && Array.isArray(b) ? firstDifference(a, b) === undefined : Object.is(a, b);
-}
+export const sameKey = (a: Key, b: Key): boolean =>
+  Array.isArray(a) && Array.isArray(b) ? firstDifference(a, b) === undefined : Object.is(a, b);
 
 export const tokensOf = (key: Key): Token[] => (Array.isArray(key) ? key : [key]);
 
@@ -56,3 +55,13 @@ export function identityOf(value: object | symbol): number {
   }
   return identities.last;
 }
+
+function tokenText(token: Token): string {
+  if (typeof token === 'string') return JSON.stringify(token);
+  if (typeof token === 'symbol') return token.description!;
+  return typeof token === 'bigint' ? `${token}n` : `${token}`;
+}
+
+/** Entries in a store are filed under a digest of this text, so it is part of the stored format. */
+export const keyText = (key: Key): string =>
+  Array.isArray(key) ? key.map(tokenText).join(' ') : tokenText(key);

@@ -50,9 +50,8 @@ function hasOnlyDirections(object: object): boolean {
   return true;
 }
 
-function namesIn(object: object): unknown[] {
-  return Object.entries(object).map(([name, value]) => (isComposite(value) ? [name, namesIn(value)] : name));
-}
+const namesIn = (object: object): unknown[] =>
+  Object.entries(object).map(([name, value]) => (isComposite(value) ? [name, namesIn(value)] : name));
 
 /**
  * The order of a specification as text; undefined if the value is none, or has nothing to order.

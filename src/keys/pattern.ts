@@ -25,21 +25,14 @@ export function trimmed(key: Key): Key {
   return end === tokens.length ? key : keyFrom(tokens.slice(0, end));
 }
 
-/** A key with any number of `undefined` at its end. With `skipped` tokens before it, it is in any partition. */
+/** A key with any number of `undefined` at its end. To be in any partition, it skips the tokens of that. */
 export class KeyPattern {
   private readonly stem: Token[];
+  private readonly skipped: number;
 
-  private constructor(
-    key: Key,
-    private readonly skipped: number,
-  ) {
+  constructor(key: Key, isInAnyPartition: boolean) {
     this.stem = tokensOf(trimmed(key));
-  }
-
-  /** Where there can be partitions, a key without one stands for itself in each of them too. */
-  static allFor(key: Key, hasPartitions: boolean): KeyPattern[] {
-    const skips = hasPartitions && withoutPartition(key) === key ? [0, PARTITION_TOKENS] : [0];
-    return skips.map((skipped) => new KeyPattern(key, skipped));
+    this.skipped = isInAnyPartition ? PARTITION_TOKENS : 0;
   }
 
   /** Visits only the branches in which a match can be. */

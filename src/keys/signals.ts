@@ -3,9 +3,8 @@ import { shared } from '../support/shared';
 import { ignore, isComposite } from '../support/values';
 import { isPlain } from './classify';
 
-function isSignal(value: unknown): value is AbortSignal {
-  return isComposite(value) && Reflect.get(value, Symbol.toStringTag) === 'AbortSignal';
-}
+const isSignal = (value: unknown): value is AbortSignal =>
+  isComposite(value) && Reflect.get(value, Symbol.toStringTag) === 'AbortSignal';
 
 function readSignal(arg: { signal?: unknown }): AbortSignal | undefined {
   const candidate = 'signal' in arg ? isPlain(arg) && arg.signal : arg;

@@ -1,11 +1,12 @@
 // Turns arguments into the tokens of a key, by the rules of docs/keys.md.
 import { MemokitError } from '../support/errors';
+import { checkArguments } from '../support/rules';
 import { constructorOf, isFunction, isVisible } from '../support/values';
 import { contentOf } from './built-ins';
 import { notPortable } from './class-hints';
 import { builtInOf, cacheKey, isComputed, type Kind, kindOf, PRINTER } from './classify';
 import type { Key, Token } from './key';
-import { ARRAY, identityOf, isToken, keyFrom, LONGEST_TOKEN, OBJECT, OTHER, tokensOf } from './key';
+import { ARRAY, identityOf, isToken, keyFrom, keyText, LONGEST_TOKEN, OBJECT, OTHER, tokensOf } from './key';
 import { KeyMap } from './key-map';
 import { isSortProperty, mayBeInSpecification, ORDER, orderOf } from './order';
 import { signalsIn, withoutSignals } from './signals';
@@ -35,14 +36,14 @@ class TreeWriter {
   tokens: Token[] = [];
   private values = 0;
   private args: readonly unknown[] = [];
-  private position = 0;
+  private argument = 0;
 
   /** A `portable` key means the same in every process: classes go by name, and identity is refused. */
   constructor(private readonly portable: boolean) {}
 
   write(args: readonly unknown[]): Token[] {
     this.count((this.args = args).length);
-    for (; this.position < args.length; this.position++) this.value(args[this.position]);
+    for (; this.argument < args.length; this.argument++) this.value(args[this.argument]);
     return this.tokens;
   }
 
@@ -94,7 +95,7 @@ class TreeWriter {
     this.fields(value as Fields);
   }
 
-  private order(text: string | undefined): void {
+  private writeOrder(text: string | undefined): void {
     if (text) this.tokens.push(OTHER, ORDER, text);
   }
 
@@ -140,11 +141,11 @@ class TreeWriter {
         return this.identity(object);
       }
       // Written here and not with the field's own content, which may be shared with a place that is no sort.
-      if (isSortProperty(names[i])) this.order(orderOf(field, true));
+      if (isSortProperty(names[i])) this.writeOrder(orderOf(field, true));
       this.value(field);
       maySort &&= typeof names[i] === 'symbol' || mayBeInSpecification(names[i], field);
     }
-    if (maySort) this.order(orderOf(object, false));
+    if (maySort) this.writeOrder(orderOf(object, false));
   }
 
   private count(values: number): void {
@@ -167,7 +168,7 @@ class TreeWriter {
   }
 
   private idOf(value: object | symbol): number {
-    if (this.portable) throw notPortable(value, this.args, this.position);
+    if (this.portable) throw notPortable(value, this.args, this.argument);
     return identityOf(value);
   }
 }
@@ -228,6 +229,11 @@ export function keyOf(args: unknown[], portable: boolean): Key {
 }
 
 /** The numbers of the objects that a key compares by identity. */
-export function identitiesIn(key: Key): Token[] {
-  return tokensOf(key).filter((_, i, tokens) => tokens[i - 2] === OTHER && tokens[i - 1] === 'identity');
+export const identitiesIn = (key: Key): Token[] =>
+  tokensOf(key).filter((_, i, tokens) => tokens[i - 2] === OTHER && tokens[i - 1] === 'identity');
+
+/** Two argument lists give the same text exactly when they would share an entry in this process. */
+export function serializeKey(args: readonly unknown[]): string {
+  checkArguments('serializeKey', args, 'serializeKey([value])');
+  return keyText(keyOf([...args], false));
 }

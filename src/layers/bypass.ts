@@ -16,9 +16,8 @@ const NEVER_CACHED =
   'those that write, or give this member `bypass: false` if it reads nothing that they write.';
 
 /** Whether the caller is inside a bypass of all caches that applies to the member. `uncached` does not apply to @Dedupe. */
-function isInBypassFor({ options, memoizes }: Definition): boolean {
-  return options.bypass && (memoizes ? isBypassingAll() : isInTransaction());
-}
+const isInBypassFor = ({ options, memoizes }: Definition): boolean =>
+  options.bypass && (memoizes ? isBypassingAll() : isInTransaction());
 
 /** A synchronous member without tags is taken to compute, and not to read a database, so it stays cached. */
 export function isBypassed(member: Definition): boolean {

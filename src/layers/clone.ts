@@ -11,7 +11,10 @@ import { strippedInstance } from '../values/copy';
 import { classOf } from '../values/walk';
 
 function asOrdinary(next: Steps): Steps['learn'] {
-  return (run, value) => ((run.readOnce = undefined), next.learn(run, value));
+  return (run, value) => {
+    run.readOnce = undefined;
+    return next.learn(run, value);
+  };
 }
 
 function checkedClone({ options, meter }: Definition, value: unknown): unknown {

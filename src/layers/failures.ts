@@ -24,9 +24,8 @@ export interface Failure extends Outcome {
 }
 
 /** The caller of `refresh` asked for a run, whatever has failed. */
-export function lastFailure({ storage, key, purpose }: Call): Entry | undefined {
-  return purpose === 'refresh' ? undefined : storage?.companion?.find(key, 0);
-}
+export const lastFailure = ({ storage, key, purpose }: Call): Entry | undefined =>
+  purpose === 'refresh' ? undefined : storage?.companion?.find(key, 0);
 
 /** A failure that is known to be this key's own, and so keeps its calls from starting a run. */
 function ownFailure(call: Call): Entry | undefined {
@@ -74,9 +73,8 @@ function isTransient({ options, meter }: Definition, error: unknown): boolean {
 }
 
 /** The calls that a stale value could still go to. An Observable that has emitted can take none. */
-function takersOf(run: Run): Caller[] {
-  return run.sharing?.hasEmitted?.() ? [] : run.callers.filter((each) => each.isWaiting && each.takesStandIn);
-}
+const takersOf = (run: Run): Caller[] =>
+  run.sharing?.hasEmitted?.() ? [] : run.callers.filter((each) => each.isWaiting && each.takesStandIn);
 
 /** It is looked up when it is needed and not when the run begins, since an invalidation may come between. */
 function standInFor(run: Run, grace: number): Entry | undefined {

@@ -1,5 +1,6 @@
 // `follow`: what a member takes on from the cached calls that it makes. With 'all' that includes their expiry.
 import type { Dependency, DependencyKind } from '../dependencies/dependency';
+import type { Steps } from '../kernel/steps';
 import { install, type Layer, liveMembers, plugins } from '../member/definition';
 import { Lifetime } from '../storage/entry';
 
@@ -10,9 +11,8 @@ const EXPIRIES: DependencyKind = { merge: (collected) => expiryAt(earliestAmong(
 
 export const expiryAt = (expiresAt: number): Expiry => ({ expiresAt, kind: EXPIRIES, isCurrent: () => true });
 
-export function earliestAmong(dependencies: readonly Expiry[] = []): number {
-  return dependencies.reduce((time, { expiresAt = time }) => Math.min(time, expiresAt), Infinity);
-}
+export const earliestAmong = (dependencies: readonly Expiry[] = []): number =>
+  dependencies.reduce((time, { expiresAt = time }) => Math.min(time, expiresAt), Infinity);
 
 /** Passing expiry on has a cost, so members do it only in a process in which one follows all. */
 const passingExpiry: Layer = (next, { options }) =>
@@ -33,7 +33,11 @@ function startPassingExpiry(): void {
 }
 
 export const following: Layer = (next, { options: { follow } }) => {
-  if (!follow) return { begin: (run) => ((run.frame.follows = false), next.begin(run)) };
+  const begin: Steps['begin'] = (run) => {
+    run.frame.follows = false;
+    return next.begin(run);
+  };
+  if (!follow) return { begin };
   if (follow !== 'all') return undefined;
   startPassingExpiry();
   return {

@@ -1,9 +1,8 @@
 // `configure({ partition })`, and the option `partition: false`: each tenant has keys of its own.
 import { currentFrame } from '../context/context';
 import type { Call } from '../kernel/steps';
-import { isToken, type Token } from '../keys/key';
+import { isToken, keyText, type Token } from '../keys/key';
 import { inPartition, partitionIn } from '../keys/pattern';
-import { keyText } from '../keys/serialize';
 import { keyOf } from '../keys/tokenize';
 import type { Layer } from '../member/definition';
 import { setUpFault } from '../support/errors';
@@ -75,7 +74,10 @@ const inOnePartition: Layer = (next, { meter, isPortable }) => ({
       checkText(meter, 'its partition', partition.replaceAll('undefined', ''), []);
     return next.miss(call, run);
   },
-  begin: (run) => (markCallingRun(), next.begin(run)),
+  begin(run) {
+    markCallingRun();
+    return next.begin(run);
+  },
 });
 
 const inAllPartitions: Layer = (next, { meter }) => ({

@@ -21,7 +21,10 @@ class Attempts {
       ...next,
       settle: (_, outcome) => {
         if (!this.pending.has(run)) return next.settle(run, outcome);
-        if (outcome.failed && this.newest() !== run) return (this.pending.set(run, outcome), outcome);
+        if (outcome.failed && this.newest() !== run) {
+          this.pending.set(run, outcome);
+          return outcome;
+        }
         if (!outcome.failed && !isPrivate(run)) this.shareWithOthers(run, outcome.value);
         return next.settle(run, outcome);
       },

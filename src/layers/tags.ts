@@ -27,13 +27,11 @@ function read(member: Definition, option: 'tags' | 'resultTags', self: unknown, 
 export const tagsOfCall = (member: Definition, call: Call): Tags =>
   read(member, 'tags', call.self, call.args);
 
-export function tagsOfResult(member: Definition, { self, args }: Call, value: unknown): Tags {
-  return member.options.resultTags ? read(member, 'resultTags', self, [value, ...args]) : NO_TAGS;
-}
+export const tagsOfResult = (member: Definition, { self, args }: Call, value: unknown): Tags =>
+  member.options.resultTags ? read(member, 'resultTags', self, [value, ...args]) : NO_TAGS;
 
-export function hasTags({ options }: Definition): boolean {
-  return options.tags !== undefined || options.resultTags !== undefined;
-}
+export const hasTags = ({ options }: Definition): boolean =>
+  options.tags !== undefined || options.resultTags !== undefined;
 
 export const tagged: Layer = (next, member) => {
   const { options } = member;

@@ -22,6 +22,9 @@ export const timingOut: Layer = (next, { options: { timeout }, meter }) => {
   return {
     // A runtime may drop a request's timers, so the time is checked at a join too.
     miss: (call, run) => next.miss(call, run && run.age(Date.now()) >= timeout ? timeOut(run) : run),
-    started: (run) => (next.started(run), afterRunningFor(run, timeout, () => timeOut(run))),
+    started(run) {
+      next.started(run);
+      afterRunningFor(run, timeout, () => timeOut(run));
+    },
   };
 };

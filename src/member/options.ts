@@ -1,17 +1,6 @@
 // The options of a member: their rules, their defaults, and which of them go together.
 import { invalidOption } from '../support/errors';
-import {
-  callback,
-  DURATION,
-  duration,
-  flag,
-  oneOf,
-  readOptions,
-  type Rule,
-  tagList,
-  text,
-  timeLimit,
-} from '../support/rules';
+import * as rule from '../support/rules';
 import { toBytes, toMilliseconds } from '../support/units';
 import { isFunction, type Method } from '../support/values';
 import { copyResult } from '../values/copy';
@@ -54,7 +43,7 @@ export interface Options extends Readonly<typeof DURATIONS & typeof FLAGS & { [_
 export const staleFor = (options: Options): number =>
   Math.max(options.staleWhileRevalidate, options.staleIfError);
 
-export const count: Rule = [
+export const count: rule.Rule = [
   (value) => value === Infinity || (Number.isInteger(value) && (value as number) > 0),
   'a whole number above 0, or Infinity',
 ];
@@ -64,45 +53,45 @@ const ttlIn = (ttl: unknown): unknown => (isFunction(ttl) ? ttl : toMilliseconds
 const isCodec = (value: unknown): boolean =>
   isFunction(Object(value).encode) && isFunction(Object(value).decode);
 
-export const DEDUPE_RULES: Record<string, Rule> = {
-  key: callback,
-  scope: oneOf('instance', 'class', 'request'),
-  name: text,
-  timeout: timeLimit,
-  clone: [(value) => isFunction(value) || flag[0](value), 'true, or a function', copierFor],
-  follow: flag,
-  bypass: flag,
-  partition: flag,
+export const DEDUPE_RULES: Record<string, rule.Rule> = {
+  key: rule.callback,
+  scope: rule.oneOf('instance', 'class', 'request'),
+  name: rule.text,
+  timeout: rule.timeLimit,
+  clone: [(value) => isFunction(value) || rule.flag[0](value), 'true, or a function', copierFor],
+  follow: rule.flag,
+  bypass: rule.flag,
+  partition: rule.flag,
 };
 
-export const MEMOIZE_RULES: Record<string, Rule> = {
+export const MEMOIZE_RULES: Record<string, rule.Rule> = {
   ...DEDUPE_RULES,
-  scope: oneOf('instance', 'class', 'request', 'cluster'),
-  ttl: [(value) => !Number.isNaN(ttlIn(value)), `${DURATION}, or a function that returns one`, ttlIn],
-  idle: timeLimit,
+  scope: rule.oneOf('instance', 'class', 'request', 'cluster'),
+  ttl: [(value) => !Number.isNaN(ttlIn(value)), `${rule.DURATION}, or a function that returns one`, ttlIn],
+  idle: rule.timeLimit,
   max: count,
   maxBytes: [(value) => toBytes(value) > 0, "a number above 0, or text such as '64MB'", toBytes],
-  sizeOf: callback,
-  dispose: callback,
-  eviction: oneOf('adaptive', 'lru'),
-  deps: callback,
-  tags: tagList,
-  resultTags: callback,
-  staleWhileRevalidate: duration,
-  staleIfError: duration,
-  softTimeout: timeLimit,
-  retryAfter: duration,
-  isTransient: callback,
-  isFailure: callback,
-  follow: oneOf(true, false, 'all'),
-  raw: flag,
-  local: flag,
+  sizeOf: rule.callback,
+  dispose: rule.callback,
+  eviction: rule.oneOf('adaptive', 'lru'),
+  deps: rule.callback,
+  tags: rule.tagList,
+  resultTags: rule.callback,
+  staleWhileRevalidate: rule.duration,
+  staleIfError: rule.duration,
+  softTimeout: rule.timeLimit,
+  retryAfter: rule.duration,
+  isTransient: rule.callback,
+  isFailure: rule.callback,
+  follow: rule.oneOf(true, false, 'all'),
+  raw: rule.flag,
+  local: rule.flag,
   codec: [isCodec, '{ encode, decode }, both functions'],
-  version: [(value) => text[0](value) || Number.isFinite(value), 'a string or a number', String],
+  version: [(value) => rule.text[0](value) || Number.isFinite(value), 'a string or a number', String],
 };
 
-export function parseOptions(where: string, given: unknown, rules: Record<string, Rule>): Options {
-  const read = readOptions(where, given, rules);
+export function parseOptions(where: string, given: unknown, rules: Record<string, rule.Rule>): Options {
+  const read = rule.readOptions(where, given, rules);
   const options = { ...DEFAULTS, ...read } as Options;
   const { scope, name, ttl, raw, softTimeout, timeout } = options;
   const needs = (names: string[], met: boolean, what: string): void => {

@@ -8,17 +8,15 @@ type Listed = { readonly property: string | symbol | undefined };
 const MEMBERS = Symbol.for('memokit.members');
 
 /** The members that a prototype or a class declares itself. A wrapped function has its own, and those it wraps. */
-export function ownMembers<M extends Listed>(home: object): M[] {
-  return Reflect.getOwnMetadata(MEMBERS, home) ?? [];
-}
+export const ownMembers = <M extends Listed>(home: object): M[] =>
+  Reflect.getOwnMetadata(MEMBERS, home) ?? [];
 
 /** The instance members of an instance, or the static ones of a class, nearest first. */
 export const membersOf = <M extends Listed>(target: object): M[] => lineage(target).flatMap(ownMembers<M>);
 
 /** The class of a prototype; a class is its own. */
-export function classOf(home: object): { readonly name?: string } {
-  return ((isFunction(home) ? home : constructorOf(home)) as { name: string }) ?? {};
-}
+export const classOf = (home: object): { readonly name?: string } =>
+  ((isFunction(home) ? home : constructorOf(home)) as { name: string }) ?? {};
 
 export function labelOf(home: object | undefined, property: string | symbol): string {
   const name = typeof property === 'symbol' ? `[${property.description}]` : property;

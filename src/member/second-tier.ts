@@ -24,9 +24,8 @@ export interface SecondTier {
 
 export const tiers = shared('tiers', { second: undefined as SecondTier | undefined });
 
-export function secondTierOf({ isPortable }: Member): SecondTier | undefined {
-  return isPortable ? tiers.second : undefined;
-}
+export const secondTierOf = ({ isPortable }: Member): SecondTier | undefined =>
+  isPortable ? tiers.second : undefined;
 
 /** `local: false` skips memory, unless there is nothing else. */
 export const readsMemory = (member: Definition): boolean => member.options.local || !tiers.second;

@@ -30,18 +30,18 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   /** Runs are apart from entries, so eviction never meets one. */
   runs: KeyMap<Pending> | undefined = undefined;
   declare companion?: Cache;
-  private eviction: Eviction;
+  private policy: Eviction;
   /** Undefined while no entry has a lifetime. */
   private sweeps: SweepPlan | undefined = undefined;
 
   constructor(readonly limits: Limits) {
     super();
-    this.eviction = new Eviction(limits.lru);
+    this.policy = new Eviction(limits.lru);
   }
 
   /** The number of entries, including any that the next sweep will release. */
   get size(): number {
-    return this.eviction.size;
+    return this.policy.size;
   }
 
   openCompanion(): Cache {
@@ -81,11 +81,11 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
 
   /** Whether all that `touch` would do is `countUse`. */
   onlyCountsHits(): boolean {
-    return this.eviction.reserve === undefined;
+    return this.policy.reserve === undefined;
   }
 
   touch(entry: Entry): void {
-    this.eviction.touch(entry as QueuedEntry);
+    this.policy.touch(entry as QueuedEntry);
   }
 
   store(key: Key, value: unknown, result: unknown, lifetime: Lifetime | undefined, isNew = false): void {
@@ -136,7 +136,7 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
 
   override removeAll(): void {
     super.removeAll();
-    this.eviction = new Eviction(this.limits.lru);
+    this.policy = new Eviction(this.limits.lru);
   }
 
   runAt(key: Key): Pending | undefined {
@@ -160,7 +160,7 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   protected add(entry: QueuedEntry): void {
     const { lifetime } = entry;
     this.insert(entry);
-    this.eviction.add(entry);
+    this.policy.add(entry);
     if (!lifetime) return;
     (this.sweeps ??= new SweepPlan()).include(lifetime);
     if (lifetime.tags ?? lifetime.others) for (const set of lifetime.tagSets()) this.keepChecking(set);
@@ -168,11 +168,11 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
 
   drop(entry: QueuedEntry, _reason: Disposal): void {
     this.remove(entry);
-    this.eviction.remove(entry);
+    this.policy.remove(entry);
   }
 
   protected evict(max: number): QueuedEntry {
-    const entry = this.eviction.victim(max);
+    const entry = this.policy.victim(max);
     this.drop(entry, 'evicted');
     entry.marks = 0;
     this.limits.meter.evictions++;
@@ -183,7 +183,7 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   /** After a large recursion, starting afresh with what stays is far cheaper than evicting the rest one by one. */
   protected evictInBulk(): void {
     const { max, meter } = this.limits;
-    const survivors = this.eviction.survivors(max);
+    const survivors = this.policy.survivors(max);
     meter.evictions += this.size - survivors.length;
     unannouncedEvictions += this.size - survivors.length;
     this.removeAll();

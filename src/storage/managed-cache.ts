@@ -15,25 +15,23 @@ const SHORT_KEY_BYTES = 128;
 
 const disposing = shared('disposing', {
   caches: new WeakList<ManagedCache>(),
-  /** The value that `cacheOf().set` is putting in, while it does. */
-  replacement: undefined as { value: unknown } | undefined,
+  /** Set while `cacheOf().set` puts a value in. It gives the reason for a value that is deleted, if that leaves at all. */
+  reasonFor: undefined as ((old: unknown) => Disposal | undefined) | undefined,
 });
 
 /** Runs `action`, in which whatever is deleted counts as replaced by `value`. */
 export function replacingWith(value: unknown, action: () => void): void {
-  disposing.replacement = { value };
+  disposing.reasonFor = (old) => (Object.is(old, value) ? undefined : 'replaced');
   try {
     action();
   } finally {
-    disposing.replacement = undefined;
+    disposing.reasonFor = undefined;
   }
 }
 
-/** A cache that is merely forgotten would never dispose of its values, so those that are have to be cleared. */
-export function clearDisposing(limits: Limits, isForgotten?: (cache: ManagedCache) => boolean): void {
-  for (const cache of limits.dispose ? disposing.caches : [])
-    if (cache.limits === limits && (isForgotten?.(cache) ?? true)) cache.clear();
-}
+/** A cache that is merely forgotten would never dispose of its values, so a scope has to find and clear these. */
+export const disposingCaches = (limits: Limits): ManagedCache[] =>
+  limits.dispose ? [...disposing.caches].filter((cache) => cache.limits === limits) : [];
 
 /** A cache that keeps books on its entries, for `maxBytes` and `dispose`. Other caches pay nothing for that. */
 export class ManagedCache extends Cache {
@@ -89,10 +87,9 @@ export class ManagedCache extends Cache {
     this.watch?.remove(entry);
     if (!this.limits.dispose) return;
     const { lifetime, value } = entry;
-    const { replacement } = disposing;
-    if (lifetime && !lifetime.isInTime(Date.now(), Infinity)) this.departed.push([value, 'expired']);
-    else if (!replacement) this.departed.push([value, cause]);
-    else if (!Object.is(value, replacement.value)) this.departed.push([value, 'replaced']);
+    const { reasonFor = () => cause } = disposing;
+    const reason = lifetime?.isInTime(Date.now(), Infinity) === false ? 'expired' : reasonFor(value);
+    if (reason) this.departed.push([value, reason]);
   }
 
   /** Each entry has to leave the books, so they all go one by one. */

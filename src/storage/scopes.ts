@@ -3,7 +3,7 @@ import { MemokitError } from '../support/errors';
 import { shared } from '../support/shared';
 import { InstanceMap, type WeakList } from '../support/weak';
 import { Cache, type Limits } from './cache';
-import { clearDisposing, ManagedCache } from './managed-cache';
+import { disposingCaches, ManagedCache } from './managed-cache';
 
 export interface Scope {
   /** The cache that a call uses now, if any. `subclass` names an owner that only inherits the member. */
@@ -16,13 +16,11 @@ export interface Scope {
   clear(): void;
 }
 
-export function isManaged({ maxBytes, dispose }: Pick<Limits, 'maxBytes' | 'dispose'>): boolean {
-  return maxBytes !== Infinity || dispose !== undefined;
-}
+export const isManaged = ({ maxBytes, dispose }: Pick<Limits, 'maxBytes' | 'dispose'>): boolean =>
+  maxBytes !== Infinity || dispose !== undefined;
 
-export function newCache(limits: Limits, group?: object): Cache {
-  return isManaged(limits) ? new ManagedCache(limits, group) : new Cache(limits);
-}
+export const newCache = (limits: Limits, group?: object): Cache =>
+  isManaged(limits) ? new ManagedCache(limits, group) : new Cache(limits);
 
 /** One cache for each owner, which dies with it. */
 export class OwnerScope implements Scope {
@@ -53,7 +51,7 @@ export class OwnerScope implements Scope {
   clear(): void {
     this.caches.clear();
     this.listed = this.List && new this.List();
-    clearDisposing(this.limits);
+    for (const cache of disposingCaches(this.limits)) cache.clear();
   }
 }
 

@@ -41,26 +41,21 @@ class CodedError extends Error {
 export const MemokitError: typeof CodedError = shared('error', CodedError);
 export type MemokitError = CodedError;
 
-export function invalidOption(where: string, problem: string): MemokitError {
-  return new MemokitError('MEMOKIT_INVALID_OPTION', `${where}: ${problem}`);
-}
+export const invalidOption = (where: string, problem: string): MemokitError =>
+  new MemokitError('MEMOKIT_INVALID_OPTION', `${where}: ${problem}`);
 
-export function invalidTarget(where: string, problem: string): MemokitError {
-  return new MemokitError('MEMOKIT_INVALID_TARGET', `${where}: ${problem}`);
-}
+export const invalidTarget = (where: string, problem: string): MemokitError =>
+  new MemokitError('MEMOKIT_INVALID_TARGET', `${where}: ${problem}`);
 
-export function badArgument(where: string, expected: string, got: string, fix: string): MemokitError {
-  return invalidOption(where, `expected ${expected}, got ${got}. ${fix}.`);
-}
+export const badArgument = (where: string, expected: string, got: string, fix: string): MemokitError =>
+  invalidOption(where, `expected ${expected}, got ${got}. ${fix}.`);
 
-export function badTarget(where: string, expected: string, got: string, fix: string): MemokitError {
-  return invalidTarget(where, `expected ${expected}, got ${got}. ${fix}.`);
-}
+export const badTarget = (where: string, expected: string, got: string, fix: string): MemokitError =>
+  invalidTarget(where, `expected ${expected}, got ${got}. ${fix}.`);
 
 /** Names the type of a value without quoting it, for messages about users' data. */
-export function typeOf(value: unknown): string {
-  return value === null ? 'null' : Array.isArray(value) ? 'an array' : typeof value;
-}
+export const typeOf = (value: unknown): string =>
+  value === null ? 'null' : Array.isArray(value) ? 'an array' : typeof value;
 
 /** Quotes a value, for messages about options. */
 export function show(value: unknown): string {
@@ -73,13 +68,11 @@ export function badReturn(option: string, expected: string, got: unknown): Memok
   return new MemokitError('MEMOKIT_CALLBACK', message);
 }
 
-export function isTimeout(error: unknown): boolean {
-  return error instanceof MemokitError && error.code === 'MEMOKIT_TIMEOUT';
-}
+export const isTimeout = (error: unknown): boolean =>
+  error instanceof MemokitError && error.code === 'MEMOKIT_TIMEOUT';
 
 /** An error that every call of a member would meet until its set-up is changed, and that is so reported once. */
-export function setUpFault(code: MemokitErrorCode, message: string): SetUpFault {
-  return Object.assign(new MemokitError(code, message), { isSetUpFault: true });
-}
+export const setUpFault = (code: MemokitErrorCode, message: string): SetUpFault =>
+  Object.assign(new MemokitError(code, message), { isSetUpFault: true });
 
 export type SetUpFault = MemokitError & { readonly isSetUpFault?: boolean };

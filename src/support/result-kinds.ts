@@ -52,9 +52,8 @@ export function isEagerPromise(thenable: object): boolean {
 }
 
 /** A promise of any kind, as against a query builder or another thenable. */
-export function isPromise(value: unknown): value is PromiseLike<unknown> {
-  return value instanceof NativePromise || (isObject(value) && 'then' in value && isEagerPromise(value));
-}
+export const isPromise = (value: unknown): value is PromiseLike<unknown> =>
+  value instanceof NativePromise || (isObject(value) && 'then' in value && isEagerPromise(value));
 
 /** The `Observable` class of the copy of rxjs that made `source`. */
 export function baseClassOf(source: Observable): ObservableClass {

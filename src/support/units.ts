@@ -8,9 +8,8 @@ const PART =
 const UNIT_MS = [1, 1e3, 6e4, 36e5, 864e5, 6048e5];
 
 /** `'60'` could be seconds or milliseconds, and `'1M'` minutes or months. */
-export function isAmbiguous(text: unknown): boolean {
-  return typeof text === 'string' && /^\s*[\d.]+\s*$|\d\s*M(?![A-Za-z])/.test(text);
-}
+export const isAmbiguous = (text: unknown): boolean =>
+  typeof text === 'string' && /^\s*[\d.]+\s*$|\d\s*M(?![A-Za-z])/.test(text);
 
 /** NaN for anything that is not a duration. */
 export function toMilliseconds(duration: unknown): number {

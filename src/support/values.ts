@@ -10,38 +10,32 @@ export function isObject(value: unknown): value is object {
 
 export const isFunction = (value: unknown): value is Method => typeof value === 'function';
 
-export function isStrings(value: unknown): value is string[] {
-  return Array.isArray(value) && [...value].every((item) => typeof item === 'string');
-}
+export const isStrings = (value: unknown): value is string[] =>
+  Array.isArray(value) && [...value].every((item) => typeof item === 'string');
 
 /** `object` and then its prototypes, nearest first. */
-export function lineage(object: object | null): object[] {
-  return object ? [object, ...lineage(Object.getPrototypeOf(object))] : [];
-}
+export const lineage = (object: object | null): object[] =>
+  object ? [object, ...lineage(Object.getPrototypeOf(object))] : [];
 
 /** A property that is not inherited. */
-export function own(object: object, name: PropertyKey): unknown {
-  return Object.getOwnPropertyDescriptor(object, name)?.value;
-}
+export const own = (object: object, name: PropertyKey): unknown =>
+  Object.getOwnPropertyDescriptor(object, name)?.value;
 
 export function constructorOf(prototype: object): Method | undefined {
   const constructor = own(prototype, 'constructor');
   return isFunction(constructor) ? constructor : undefined;
 }
 
-export function isVisible(object: object, name: PropertyKey): boolean {
-  return Object.prototype.propertyIsEnumerable.call(object, name);
-}
+export const isVisible = (object: object, name: PropertyKey): boolean =>
+  Object.prototype.propertyIsEnumerable.call(object, name);
 
 export const sourceOf = (fn: Method): string => Function.prototype.toString.call(fn);
 
-export function isNative(value: unknown): boolean {
-  return isFunction(value) && /\[native code]/.test(sourceOf(value));
-}
+export const isNative = (value: unknown): boolean =>
+  isFunction(value) && /\[native code]/.test(sourceOf(value));
 
 export function ignore(): void {}
 
 /** Whether a function is declared `async`. One that only returns a promise cannot be told before it runs. */
-export function isAsyncFunction(fn: object): boolean {
-  return Reflect.get(fn, Symbol.toStringTag) === 'AsyncFunction';
-}
+export const isAsyncFunction = (fn: object): boolean =>
+  Reflect.get(fn, Symbol.toStringTag) === 'AsyncFunction';

@@ -1,13 +1,9 @@
 import { Logger, type OnApplicationShutdown } from '@nestjs/common';
-import {
-  checkConfiguration,
-  type Configuration,
-  configure,
-  currentConfiguration,
-} from '../../control/configure';
-import { clearAllCaches } from '../../control/invalidate';
+import { type Configuration, configure, currentConfiguration, SETTING_RULES } from '../../control/configure';
+import { clearAllCaches } from '../../control/forget';
 import { isNews, reporting } from '../../observe/reports';
 import type { MemokitError } from '../../support/errors';
+import { readOptions } from '../../support/rules';
 import { shared } from '../../support/shared';
 
 /** Settings belong to the process, so with several apps the newest one's win. */
@@ -32,7 +28,7 @@ export class MemokitLifecycle implements OnApplicationShutdown {
   private readonly options: Configuration;
 
   constructor(options: Configuration = {}) {
-    checkConfiguration('MemokitModule', options);
+    readOptions('MemokitModule', options, SETTING_RULES);
     if (apps.running.length === 0) apps.before = currentConfiguration();
     this.options = { ...options, onError: options.onError ?? apps.before.onError ?? log };
     apps.running.push(this.options);

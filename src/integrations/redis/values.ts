@@ -1,7 +1,7 @@
 // The text of values.
 import { Buffer } from 'node:buffer';
 import { defaultStringifyOperations, parse, stringify } from 'devalue';
-import { classesByName } from '../../control/register';
+import { registered } from '../../control/register';
 import { PRINTER, type StoredInstance } from '../../keys/classify';
 import { checkStorable } from '../../values/storable';
 
@@ -41,7 +41,7 @@ const shells = new WeakMap<object, object>();
 
 function revive(stored: StoredInstance): unknown {
   const [name, hidden, content] = stored;
-  const registration = classesByName.get(name);
+  const registration = registered.byName.get(name);
   if (!registration) throw new Error('it names a class that is not registered');
   if ((hidden === 'encoded') !== !!registration.decode)
     throw new Error(`${name} was registered in another way when it was stored`);
