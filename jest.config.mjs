@@ -34,6 +34,11 @@ const behaviour = [
   'examples',
 ];
 
+const browserBuild = {
+  '^memokit$': '<rootDir>/.build/browser/index.js',
+  '^memokit/(.*)$': '<rootDir>/.build/browser/$1.js',
+};
+
 export default {
   testTimeout: 60_000,
   projects: [
@@ -42,12 +47,7 @@ export default {
     project('once', ['package']),
     project('process', ['process']),
     project('redis', ['redis']),
-    {
-      ...project('browser build', behaviour),
-      moduleNameMapper: {
-        '^memokit$': '<rootDir>/.build/browser/index.js',
-        '^memokit/(.*)$': '<rootDir>/.build/browser/$1.js',
-      },
-    },
+    { ...project('browser build', behaviour), moduleNameMapper: browserBuild },
+    { ...project('browser build with redis', ['redis']), moduleNameMapper: browserBuild },
   ],
 };

@@ -84,6 +84,17 @@ test("without `by` results go by position, and an Error fails only its id's call
   expect(asked).toEqual([[1, 3, 2], [2]]);
 });
 
+test('a row may be a proxy that throws on names that it does not have', async () => {
+  const refuse = () => {
+    throw new Error('no such column');
+  };
+  const row = new Proxy({ id: 1 }, { has: (target, name) => name in target || refuse() });
+  const { asked, findMany } = loader({}, () => [row]);
+  expect((await findMany([1]))[0] === row).toBe(true);
+  expect((await findMany([1]))[0] === row).toBe(true);
+  expect(asked).toEqual([[1]]);
+});
+
 test('maxBatch splits a batch, wait lengthens it, and a ttl of 0 only merges', async () => {
   jest.useFakeTimers();
   const { asked, findMany } = loader({ maxBatch: 2, wait: '10ms', ttl: 0 });

@@ -28,6 +28,8 @@ for (const folder of [
 if (runs('matrix')) node('__tests__/compat/matrix.mjs');
 if (runs('frameworks')) node('__tests__/compat/frameworks.mjs');
 
+const NODE_24 = '__tests__/compat/node_modules/node24/bin/node';
+
 // A name that was wrongly shortened shows only when it is used. Node 24 also enters a context in a way of its own.
 if (runs('browser')) {
   const input = readdirSync('dist/browser').flatMap((name) =>
@@ -35,8 +37,13 @@ if (runs('browser')) {
   );
   const build = await rollup({ input, external: (id) => !/^(\.|\/|dist)/.test(id) });
   await build.write({ dir: '.build/browser', format: 'cjs' });
-  const jest = ['node_modules/jest/bin/jest.js', '--maxWorkers=2', '--selectProjects', 'browser build'];
-  execFileSync('__tests__/compat/node_modules/node24/bin/node', jest, { stdio: 'inherit' });
+  const jest = (...args) =>
+    execFileSync(NODE_24, ['node_modules/jest/bin/jest.js', '--selectProjects', ...args], {
+      stdio: 'inherit',
+    });
+  jest('browser build', '--maxWorkers=2');
+  // The other tests of Redis wait for faults and for processes, which take the build for Node.
+  jest('browser build with redis', '--runInBand', 'redis/(conformance|context|format|members|values)');
 }
 
 if (runs('nest')) {

@@ -38,7 +38,7 @@ export class ManagedCache extends Cache {
   private readonly sizes = new Map<QueuedEntry, number>();
   private bytes = 0;
   /** With it `dispose` hears of an invalidation at once. */
-  private readonly watch: TagWatch<QueuedEntry> | undefined;
+  private watch: TagWatch<QueuedEntry> | undefined;
   private departed: [value: unknown, reason: Disposal][] = [];
   /** The size of the value that is being stored. */
   private incoming = 0;
@@ -49,10 +49,7 @@ export class ManagedCache extends Cache {
     readonly group?: object,
   ) {
     super(limits);
-    if (!limits.dispose) return;
-    disposing.caches.push(this);
-    const { TagWatch } = bookkeeping;
-    this.watch = TagWatch && new TagWatch((entries) => this.dropOutdated(entries));
+    if (limits.dispose) disposing.caches.push(this);
   }
 
   override store(key: Key, value: unknown, result: unknown, lifetime: Lifetime | undefined): void {
@@ -75,6 +72,8 @@ export class ManagedCache extends Cache {
     this.departed = this.departed.filter(([old, reason]) => reason !== 'replaced' || !Object.is(old, value));
     while (this.bytes + bytes > this.limits.maxBytes && this.size > 0) this.evict(this.size);
     super.add(entry);
+    const { TagWatch } = bookkeeping;
+    if (TagWatch && this.limits.dispose) this.watch ??= new TagWatch((touched) => this.dropOutdated(touched));
     if (lifetime) this.watch?.add(entry, lifetime.tagSets());
     this.sizes.set(entry, bytes);
     this.bytes += bytes;
