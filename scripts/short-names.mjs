@@ -69,6 +69,10 @@ function mayMeetAnyObject({ expression, parent }, symbols) {
   return isCast || isMerged || isStatic || symbols.some(({ flags }) => flags & ts.SymbolFlags.Optional);
 }
 
+/**
+ * `own` are the names to shorten, the most used first. Each of `shapes` lists names that one object has together,
+ * and a `loose` name may meet any other.
+ */
 function survey() {
   const { config } = ts.readConfigFile('tsconfig.json', ts.sys.readFile);
   const { fileNames, options } = ts.parseJsonConfigFileContent(config, ts.sys, '.');
@@ -107,10 +111,8 @@ export function shortNames() {
   for (const name of own) {
     const beside = loose.has(name) ? own : [...loose, ...shapes.filter((each) => each.includes(name)).flat()];
     const taken = new Set(beside.map((other) => shortOf.get(other)));
-    shortOf.set(
-      name,
-      free.find((short) => !taken.has(short)),
-    );
+    const short = free.find((each) => !taken.has(each));
+    shortOf.set(name, short);
   }
   return shortOf;
 }
