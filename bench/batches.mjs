@@ -13,7 +13,8 @@ export async function batches() {
   const byNode = await onEachNode(async () => {
     const cells = [];
     for (const [, ...workers] of ROWS) {
-      const [a, b] = await interleave('batches-worker.mjs', workers, 7);
+      // The first seven rounds or so are slower, while the heap takes new pages from the system.
+      const [a, b] = await interleave('batches-worker.mjs', workers, 21);
       cells.push(`**${(a / b).toFixed(2)}** (${readable(a)} over ${readable(b)})`);
     }
     return cells;

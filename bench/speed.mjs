@@ -1,8 +1,11 @@
-import { interleave, onEachNode, table } from './harness.mjs';
+import { interleave, median, onEachNode, table } from './harness.mjs';
 import { FLOOR, RELEASED } from './libraries.mjs';
 import { workloads } from './workloads.mjs';
 
-async function measure(name, { peers, rounds, hasFloor }) {
+/** What V8 inlines, and where the heap lies, differs from process to process by more than from round to round. */
+const SETS_OF_PROCESSES = 3;
+
+async function measureOnce(name, { peers, rounds, hasFloor }) {
   const [ours, released, ...theirs] = await interleave(
     'speed-worker.mjs',
     ['memokit', RELEASED, ...peers, ...(hasFloor ? [FLOOR] : [])].map((library) => [library, name]),
@@ -17,6 +20,14 @@ async function measure(name, { peers, rounds, hasFloor }) {
     change: ours / released,
     floor: floor / fastest,
   };
+}
+
+async function measure(name, workload) {
+  const sets = [];
+  while (sets.length < SETS_OF_PROCESSES) sets.push(await measureOnce(name, workload));
+  const middle = (figure) => median(sets.map((set) => set[figure]));
+  const typical = sets.find(({ ratio }) => ratio === middle('ratio'));
+  return { ...typical, change: middle('change'), floor: middle('floor') };
 }
 
 /** `only` picks workloads by a regular expression. */
