@@ -19,7 +19,7 @@ import { readOnceKind } from '../values/read-once';
 type Found = Storage | undefined;
 
 /** A call whose storage and key a shortcut has found by itself. */
-export function callAt(member: Member, storage: Found, key: Key, self: unknown, ...args: unknown[]): Call {
+export function callAt(member: Member, storage: Found, key: Key, self: unknown, args: unknown[]): Call {
   const call = new Call(member, self, args, member.steps);
   call.isLocated = true;
   call.storage = storage;
@@ -74,7 +74,7 @@ function leave(member: Member, plain: PlainRun, self: unknown, result: unknown, 
   const { storage, key, since, stores, frame, isThrown } = plain;
   plain.storage = plain.key = plain.frame = plain.below = plain.isThrown = undefined;
   if (isThrown || frame || !storage || !isOrdinary(result)) {
-    const run = new Run(callAt(member, storage, key, self, ...(args ?? [key])), since, frame);
+    const run = new Run(callAt(member, storage, key, self, args ?? [key]), since, frame);
     return finish(conclude(run, result, !!isThrown));
   }
   member.kind ??= 'value';
@@ -153,7 +153,7 @@ export class PlainPromise implements Activation, Pending, Context {
 
   private newRun(): Run {
     const { member, storage, key, self, since, frame } = this;
-    const run = new Run(callAt(member, storage, key, self, ...tokensOf(key)), since, frame);
+    const run = new Run(callAt(member, storage, key, self, tokensOf(key)), since, frame);
     run.usesContext = true;
     run.onEnd(() => this.release());
     return run;

@@ -162,18 +162,18 @@ function lookUpIn(may: Shortcuts, cache: Cache | undefined, self: unknown, ...ar
   return lookUpAt(member, cache, key, self, ...args);
 }
 
-const hasSignals = (...args: unknown[]): boolean => signalsIn(args) !== undefined;
+const listOf = (...args: unknown[]): unknown[] => args;
 
 function withoutKey(member: Member, error: unknown, self: unknown, ...args: unknown[]): unknown {
   reportUnlocated(member, error);
-  return member.steps.answer(callAt(member, undefined, undefined, self, ...args));
+  return member.steps.answer(callAt(member, undefined, undefined, self, args));
 }
 
 function lookUpAt(member: Member, cache: Cache, key: Key, self: unknown, ...args: unknown[]): unknown {
   const entry = cache.get(key);
-  const hasSignal = args.length === 1 ? signalOf(args[0]) : hasSignals(...args);
+  const hasSignal = args.length === 1 ? signalOf(args[0]) : signalsIn(listOf(...args));
   if (entry !== undefined && !hasSignal && cache.takeSimpleHit(entry)) return hit(member, entry);
-  const call = callAt(member, cache, key, self, ...args);
+  const call = callAt(member, cache, key, self, listOf(...args));
   return entry === undefined && !hasSignal ? miss(call) : member.steps.answer(call);
 }
 
@@ -187,7 +187,7 @@ function missIn(shortcuts: Shortcuts, cache: Cache, self: unknown, ...args: unkn
 function missAt({ member, hasPlainPromise }: Shortcuts, cache: Cache, key: Key, self: unknown): unknown {
   if (hasPlainPromise && member.kind === 'promise' && !cache.runAt(key) && !isInsideRun() && !isTimed())
     return new PlainPromise(member, cache, key, self).start();
-  return miss(callAt(member, cache, key, self, ...tokensOf(key)));
+  return miss(callAt(member, cache, key, self, tokensOf(key)));
 }
 
 function tokensIn(...args: unknown[]): Token[] | undefined {
