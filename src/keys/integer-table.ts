@@ -14,21 +14,19 @@ export function codeOfTwo(a: unknown, b: unknown): number {
 
 /** Random, so that nobody can choose ids that all collide. */
 const MULTIPLIER = (Math.random() * 2 ** 32) | 0x10000001;
-const SMALLEST_BITS = 2;
 
 /**
  * A hash table with linear probing (Knuth, TAOCP 6.4, algorithms L and R). A Map has to rebuild itself
  * again and again while keys come and go, as they do in a full cache, and this does not.
  */
 export class IntegerTable<T> {
-  size = 0;
-  private shift = 32 - SMALLEST_BITS;
-  /** A code and then its item. An empty place has the code -1. */
-  private places: (number | T)[] = new Array(2 << SMALLEST_BITS).fill(-1);
+  private size = 0;
+  /** There are 2 ** (32 - shift) places. Each is a code and then its item, or else -1 and undefined. */
+  private shift = 30;
+  private places: (number | T | undefined)[] = [-1, undefined, -1, undefined, -1, undefined, -1, undefined];
 
   get(code: number): T | undefined {
-    const at = this.placeOf(code);
-    return this.places[at] === code ? (this.places[at + 1] as T) : undefined;
+    return this.places[this.placeOf(code) + 1] as T | undefined;
   }
 
   /** For a code that is not in the table. */
@@ -48,18 +46,20 @@ export class IntegerTable<T> {
       places[gap + 1] = places[at + 1];
       gap = at;
     }
-    places[gap] = places[gap + 1] = -1;
+    places[gap] = -1;
+    places[gap + 1] = undefined;
     if (--this.size * 32 < places.length && places.length > 64) this.resize(this.shift + 2);
   }
 
   items(): T[] {
-    return this.places.filter((_, at) => at & 1 && this.places[at - 1] !== -1) as T[];
+    return this.places.filter((item, at) => at & 1 && item) as T[];
   }
 
-  /** Four neighbouring codes stay neighbours, so a recursion finds its last states in the processor's cache. */
+  /** Runs of four codes lengthen searches, so they stay together only in a table that outgrows the processor's cache. */
   private homeOf(code: number): number {
-    const spread = Math.imul(code >>> 2, MULTIPLIER);
-    return ((Math.imul(spread ^ (spread >>> 15), 0x85ebca6b) >>> this.shift) ^ (code & 3)) << 1;
+    const inRun = this.shift < 18 ? code & 3 : 0;
+    const spread = Math.imul(code ^ inRun, MULTIPLIER);
+    return ((Math.imul(spread ^ (spread >>> 15), 0x85ebca6b) >>> this.shift) ^ inRun) << 1;
   }
 
   /** Where the code is, or else where it belongs. */

@@ -16,9 +16,8 @@ function mix(hash: number, token: Token): number {
 const MOST_USES = 7;
 const usesOf = ({ marks }: QueuedEntry): number => marks & MOST_USES;
 
-export function countUse(entry: QueuedEntry): void {
-  if ((entry.marks & MOST_USES) < MOST_USES) entry.marks++;
-}
+/** It adds 0 or 1 without a branch, which the processor would often guess wrong when keys are skewed. */
+export const countUse = (entry: QueuedEntry): number => (entry.marks += +(usesOf(entry) < MOST_USES));
 
 /** Never 0, which marks an empty slot. */
 function fingerprint(entry: QueuedEntry): number {
@@ -147,15 +146,19 @@ export class Eviction {
     if (this.reserve === null) return this.window!;
     const reserve = (this.reserve ??= new Reserve(max));
     for (;;) {
-      const fromWindow = reserve.size <= Math.max(0, Math.min(reserve.target, max - SMALLEST_WINDOW));
-      const entry = fromWindow ? this.window! : reserve.queue!;
+      const isOver = reserve.size > reserve.target || reserve.size > max - SMALLEST_WINDOW;
+      const entry = (isOver && reserve.queue) || this.window!;
       const leftAt = entry.leftAt ?? (reserve.clock = (reserve.clock + 1) | 0);
       if (usesOf(entry) === 0 || max <= SMALLEST_WINDOW) return reserve.bury(entry, leftAt);
       entry.marks--;
-      this.detach(entry);
-      entry.leftAt = leftAt;
-      reserve.size++;
-      reserve.queue = append(reserve.queue, entry);
+      // Turning the ring makes its oldest entry the newest.
+      if (entry === reserve.queue) reserve.queue = entry.newer;
+      else {
+        this.window = unlink(this.window, entry);
+        entry.leftAt = leftAt;
+        reserve.size++;
+        reserve.queue = append(reserve.queue, entry);
+      }
     }
   }
 
