@@ -6,15 +6,16 @@ import { checkFunction } from '../support/rules';
 import { shared } from '../support/shared';
 
 type Listener = (event: CacheEvent) => unknown;
+type Subscription = { listener: Listener; hearsAll: boolean };
 
-/** A listener that hears only of runs leaves hits at full speed. */
-const subscriptions = shared('subscriptions', new Set<{ listener: Listener; hearsAll: boolean }>());
+/** The list is replaced and never changed, as a listener may subscribe. One that hears only of runs leaves hits at full speed. */
+const subscriptions = shared('subscriptions', { list: [] as Subscription[] });
 
 function announce(meter: Meter, event: CacheEvent): void {
   // A listener's failure makes no event, since that would reach the same listener again.
   const onFailure = (error: unknown): void =>
     sendToOnError(meter.error('MEMOKIT_CALLBACK', 'a listener threw; see the cause.', error));
-  for (const { listener, hearsAll } of [...subscriptions])
+  for (const { listener, hearsAll } of subscriptions.list)
     if (hearsAll || event.type === 'run') guarded(() => listener(event), onFailure);
 }
 
@@ -32,18 +33,18 @@ const announcing: Layer = (next, { meter }) => ({
   },
 });
 
-function followSubscriptions(): void {
-  const isAllHeard = [...subscriptions].some(({ hearsAll }) => hearsAll);
+function setSubscriptions(list: Subscription[]): void {
+  subscriptions.list = list;
+  const isAllHeard = list.some(({ hearsAll }) => hearsAll);
   observers.announce = isAllHeard ? announce : undefined;
-  observers.timeRun = subscriptions.size ? timeRun : undefined;
+  observers.timeRun = list.length ? timeRun : undefined;
   install('events', isAllHeard ? announcing : undefined);
 }
 
 export function listen(listener: Listener, hearsAll: boolean): () => void {
   const subscription = { listener, hearsAll };
-  subscriptions.add(subscription);
-  followSubscriptions();
-  return () => void (subscriptions.delete(subscription) && followSubscriptions());
+  setSubscriptions([...subscriptions.list, subscription]);
+  return () => setSubscriptions(subscriptions.list.filter((each) => each !== subscription));
 }
 
 /** Sends every event to `listener`, and returns the way to stop. Events carry no arguments or values. */

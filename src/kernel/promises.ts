@@ -15,16 +15,15 @@ import {
   dismiss,
   enlist,
   fail,
-  failForFirst,
   failInContext,
   isPrivate,
-  onlyMethodSettles,
+  judge,
   passOn,
-  settleForFirst,
-  succeed,
+  settle,
+  started,
   wasOutdatedAt,
 } from './run';
-import type { Again, Call, Caller, Deliver, Loader, Outcome, Recipient, Run } from './steps';
+import type { Again, Call, Caller, Deliver, Loader, Outcome, Recipient, Run, Steps } from './steps';
 
 /** A promise holds on to its callbacks, so past this many waiting calls the plain ones do share one. */
 const MOST_APART = 10_000;
@@ -146,6 +145,26 @@ function forCrowd({ member }: Call, value: unknown): unknown {
   if (!readOnce || readOnce === 'stream') return value;
   const message = 'over 10,000 calls waited for a result that can be read only once. Return plain data.';
   throw member.meter.error('MEMOKIT_READ_ONCE', message);
+}
+
+/** Whether nothing but the method can end a run. Its first caller then needs no place on the list, unless it has a signal. */
+export function onlyMethodSettles(steps: Steps): boolean {
+  return steps.started === started && steps.settle === settle;
+}
+
+function succeed(run: Run, value: unknown): void {
+  if (!run.hasEnded) run.steps.settle(run, judge(run, value));
+}
+
+/** Settles a run whose first caller is on no list, and returns what that caller gets. */
+export function settleForFirst(run: Run, value: unknown): unknown {
+  const { call } = run;
+  return copyFor(call, settle(run, judge(run, value)).value, call.member.memoizes ? run.readOnce : undefined);
+}
+
+export function failForFirst(run: Run, error: unknown): never {
+  failInContext(run, error);
+  throw error;
 }
 
 const mayGoUnlisted = ({ call, steps }: Run, outer?: Frame): boolean =>

@@ -6,8 +6,8 @@ import { partitionIn } from '../keys/pattern';
 import { type Entry, Lifetime, PROMISED, type Storage } from '../storage/entry';
 import { roughTime, roughUptime } from '../support/time';
 import { readOnceKind } from '../values/read-once';
-import { copyFor, isForOneReader, passOnEntry, reportReadOnce, UntilUsedUp } from './results';
-import type { Caller, Member, Outcome, Run, Steps } from './steps';
+import { isForOneReader, passOnEntry, reportReadOnce, UntilUsedUp } from './results';
+import type { Caller, Member, Outcome, Run } from './steps';
 
 export const thrown = (error: unknown): Outcome => ({ value: error, failed: true, isThrown: true });
 
@@ -47,26 +47,6 @@ export function settle(run: Run, outcome: Outcome): Outcome {
   for (const caller of run.callers) if (dismiss(run, caller)) caller.receive(outcome);
   close(run);
   return outcome;
-}
-
-/** Whether nothing but the method can end a run. Its first caller then needs no place on the list, unless it has a signal. */
-export function onlyMethodSettles(steps: Steps): boolean {
-  return steps.started === started && steps.settle === settle;
-}
-
-export function succeed(run: Run, value: unknown): void {
-  if (!run.hasEnded) run.steps.settle(run, judge(run, value));
-}
-
-/** Settles a run whose first caller is on no list, and returns what that caller gets. */
-export function settleForFirst(run: Run, value: unknown): unknown {
-  const { call } = run;
-  return copyFor(call, settle(run, judge(run, value)).value, call.member.memoizes ? run.readOnce : undefined);
-}
-
-export function failForFirst(run: Run, error: unknown): never {
-  failInContext(run, error);
-  throw error;
 }
 
 function keep(run: Run, storage: Storage, outcome: Outcome): void {

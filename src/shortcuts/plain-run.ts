@@ -5,7 +5,7 @@ import { type Activation, doChoresIfOutermost, stack } from '../context/stack';
 import { clock } from '../dependencies/clock';
 import { conclude } from '../kernel/invoke';
 import { finish } from '../kernel/kernel';
-import { failForFirst, settleForFirst } from '../kernel/run';
+import { failForFirst, settleForFirst } from '../kernel/promises';
 import { Call, type Member, Run } from '../kernel/steps';
 import { type Key, tokensOf } from '../keys/key';
 import { signalsIn } from '../keys/signals';

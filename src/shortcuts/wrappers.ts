@@ -4,8 +4,8 @@ import { isBypassing } from '../context/bypass';
 import { isInsideRun } from '../context/context';
 import { invoke, seemsSynchronous } from '../kernel/invoke';
 import { complete, finish, lookUp, miss, reportUnlocated } from '../kernel/kernel';
+import { onlyMethodSettles } from '../kernel/promises';
 import { passOnEntry, resultOf } from '../kernel/results';
-import { onlyMethodSettles } from '../kernel/run';
 import { type Member, Run, type Steps } from '../kernel/steps';
 import { isToken, type Key, type Token, tokensOf } from '../keys/key';
 import { signalOf, signalsIn } from '../keys/signals';
@@ -38,14 +38,13 @@ export class Shortcuts {
   /** `byInstance` is undefined for a scope in which a receiver does not lead straight to its cache. */
   derive(bare: Steps, byInstance: InstanceMap<Cache> | undefined): void {
     const { steps, slots, memoizes } = this.member;
-    const pairs = Object.entries(bare).map(([name, step]) => [name, step === steps[name as keyof Steps]]);
-    const isBare = Object.fromEntries(pairs) as { [_ in keyof Steps]: boolean };
-    const hasPlainHit = byInstance && isBare.answer && isBare.storage && isBare.hit && !steps.copy;
+    const areBare = (pick: (of: Steps) => unknown[]): boolean =>
+      pick(steps).every((step, i) => step === pick(bare)[i]);
+    const hasPlainHit = byInstance && areBare((of) => [of.answer, of.storage, of.hit, of.copy]);
     this.caches = hasPlainHit && !slots ? byInstance : undefined;
     this.readsSlots = !!(hasPlainHit && slots);
-    this.key = isBare.key ? undefined : steps.key;
-    this.hasPlainRun =
-      memoizes && isBare.miss && isBare.begin && isBare.returned && isBare.learn && isBare.settle;
+    this.key = steps.key === bare.key ? undefined : steps.key;
+    this.hasPlainRun = memoizes && areBare((of) => [of.miss, of.begin, of.returned, of.learn, of.settle]);
     this.hasPlainPromise = this.hasPlainRun && !steps.lifetime && onlyMethodSettles(steps);
   }
 }
@@ -162,6 +161,7 @@ function lookUpIn(may: Shortcuts, cache: Cache | undefined, self: unknown, ...ar
   return lookUpAt(member, cache, key, self, ...args);
 }
 
+/** V8 never allocates arguments that are only spread, so a branch that needs them as a list gets that here. */
 const listOf = (...args: unknown[]): unknown[] => args;
 
 function withoutKey(member: Member, error: unknown, self: unknown, ...args: unknown[]): unknown {

@@ -86,8 +86,8 @@ export class ManagedCache extends Cache {
     this.watch?.remove(entry);
     if (!this.limits.dispose) return;
     const { lifetime, value } = entry;
-    const { reasonFor = () => cause } = disposing;
-    const reason = lifetime?.isInTime(Date.now(), Infinity) === false ? 'expired' : reasonFor(value);
+    let reason = disposing.reasonFor ? disposing.reasonFor(value) : cause;
+    if (lifetime?.isInTime(Date.now(), Infinity) === false) reason = 'expired';
     if (reason) this.departed.push([value, reason]);
   }
 
