@@ -110,3 +110,14 @@ test('integer keys, alone and in pairs, are found exactly while they are cached'
     { seed: 6 },
   );
 });
+
+test('integer keys stay in reach while a cache grows large, and while it shrinks again', () => {
+  const double = memoize((id) => 2 * id, { max: 50_000 });
+  const ids = range(20_000);
+  const cachedIds = () => ids.filter((id) => cacheOf(double).has(id));
+  for (const id of ids) double(id);
+  for (const step of [1, 2, 20]) {
+    for (const id of ids) if (id % step) cacheOf(double).delete(id);
+    expect(cachedIds()).toEqual(ids.filter((id) => id % step === 0));
+  }
+});
