@@ -1,17 +1,17 @@
 import { fork, spawnSync } from 'node:child_process';
-import { fileURLToPath } from 'node:url';
+import { findNode } from '../scripts/node-versions.mjs';
 import { seeded } from './random.mjs';
 
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
-const NODE_24 = new URL('../__tests__/compat/node_modules/node24/bin/node', import.meta.url);
 let execPath = process.execPath;
 
 /** Calls `measure` with its workers on this Node, and again on Node 24, whose async context costs less. */
 export async function onEachNode(measure) {
+  const node24 = findNode(24);
   const results = { [`Node ${parseInt(process.versions.node)}`]: await measure() };
   try {
-    execPath = fileURLToPath(NODE_24);
+    execPath = node24;
     results['Node 24'] ??= await measure();
   } finally {
     execPath = process.execPath;

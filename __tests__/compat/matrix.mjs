@@ -6,6 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { buildSync } from 'esbuild';
+import { findNode } from '../../scripts/node-versions.mjs';
 import { compilers, tsc } from './compilers.mjs';
 
 process.chdir(import.meta.dirname);
@@ -128,9 +129,9 @@ const onServer =
   };
 
 const runtimes = {
-  'Node 20': onServer('node_modules/node20/bin/node'),
-  'Node 22': onServer('node_modules/node22/bin/node'),
-  'Node 24': onServer('node_modules/node24/bin/node'),
+  'Node 20': onServer(findNode(20)),
+  'Node 22': onServer(findNode(22)),
+  'Node 24': onServer(findNode(24)),
   Bun: onServer('node_modules/.bin/bun', '--no-install'),
   Deno: onServer('node_modules/.bin/deno', 'run', '--no-lock', '--node-modules-dir=manual'),
   workerd: inWorkerd,

@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { rollup } from 'rollup';
+import { findNode } from '../../scripts/node-versions.mjs';
 import { pack } from '../../scripts/pack.mjs';
 
 const node = (...args) => execFileSync(process.execPath, args, { stdio: 'inherit' });
@@ -28,8 +29,6 @@ for (const folder of [
 if (runs('matrix')) node('__tests__/compat/matrix.mjs');
 if (runs('frameworks')) node('__tests__/compat/frameworks.mjs');
 
-const NODE_24 = '__tests__/compat/node_modules/node24/bin/node';
-
 // A name that was wrongly shortened shows only when it is used. Node 24 also enters a context in a way of its own.
 if (runs('browser')) {
   const input = readdirSync('dist/browser').flatMap((name) =>
@@ -38,7 +37,7 @@ if (runs('browser')) {
   const build = await rollup({ input, external: (id) => !/^(\.|\/|dist)/.test(id) });
   await build.write({ dir: '.build/browser', format: 'cjs' });
   const jest = (...args) =>
-    execFileSync(NODE_24, ['node_modules/jest/bin/jest.js', '--selectProjects', ...args], {
+    execFileSync(findNode(24), ['node_modules/jest/bin/jest.js', '--selectProjects', ...args], {
       stdio: 'inherit',
     });
   jest('browser build', '--maxWorkers=2');
