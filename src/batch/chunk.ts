@@ -112,7 +112,6 @@ export class Chunk {
     const { self } = this.first.call;
     const signalsOfRuns = this.needs.map(({ run }) => signalsIn(argumentsFor(run)));
     const rest = signalsIn(this.rest) ? replaceSignals(this.rest, signalFor(signalsOfRuns)) : this.rest;
-    const { ids } = this;
     const ask = async (list: unknown[]): Promise<unknown> => method.call(self, list, ...rest);
     const locate: Locate = (row) => {
       const id = by!(row);
@@ -120,7 +119,7 @@ export class Chunk {
       return [id, first?.chunk === this ? first.index : undefined];
     };
     needStorage();
-    return inFrame(this.frame, () => (by ? byRow : byPosition)(member.meter, ask, ids, locate));
+    return inFrame(this.frame, () => (by ? byRow : byPosition)(member.meter, ask, this.ids, locate));
   }
 
   /** An id whose place holds a promise is answered when that settles, so a slow one holds up no other. */

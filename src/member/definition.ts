@@ -129,7 +129,7 @@ export class Definition implements Member {
     this.property = site.property;
     this.isGetter = site.isGetter;
     this.ownSlots = site.isGetter ? new Slots() : undefined;
-    this.shortcuts = new Shortcuts(this, site.property === undefined ? this : undefined);
+    this.shortcuts = new Shortcuts(this, site.property === undefined ? this : null);
     this.options = parseOptions(label, options, rules);
     this.given = Object.freeze({ ...(options as Given) });
     this.meter = new Meter(this.options.name ?? label);

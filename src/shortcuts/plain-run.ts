@@ -115,7 +115,6 @@ export class PlainPromise implements Activation, Pending, Context {
 
   start(): unknown {
     const { member, self, key } = this;
-    const { method } = member;
     const { stores } = stack;
     let result: unknown;
     let isThrown = false;
@@ -124,8 +123,8 @@ export class PlainPromise implements Activation, Pending, Context {
     stack.depth = 1;
     try {
       result = Array.isArray(key)
-        ? callWithin(this, method, self, ...key)
-        : callWithin(this, method, self, key);
+        ? callWithin(this, member.method, self, ...key)
+        : callWithin(this, member.method, self, key);
     } catch (error) {
       [result, isThrown] = [error, true];
     }

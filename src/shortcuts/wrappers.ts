@@ -15,13 +15,16 @@ import type { Entry } from '../storage/entry';
 import { countUse } from '../storage/eviction';
 import { slotKey, type Slots } from '../storage/slots';
 import type { Method } from '../support/values';
-import type { InstanceMap } from '../support/weak';
+import { InstanceMap } from '../support/weak';
 import { callAt, PlainPromise, runPlain } from './plain-run';
+
+/** It stays empty. A member without the shortcut looks in it, so that no hit has to test for a missing map. */
+const NO_CACHES = new InstanceMap<Cache>();
 
 /** What a member's wrapper may do by itself. It follows from which steps are wrapped, and from no option. */
 export class Shortcuts {
   /** Where hits are found. Neither is used while a layer has to see each hit. */
-  caches: InstanceMap<Cache> | undefined = undefined;
+  caches = NO_CACHES;
   readsSlots = false;
   /** Undefined while primitive arguments are their own key. */
   key: Steps['key'] | undefined = undefined;
@@ -29,10 +32,10 @@ export class Shortcuts {
   hasPlainRun = false;
   hasPlainPromise = false;
 
-  /** A plain function has its own `owner`. */
+  /** A plain function has its own `owner`. Others have null, which V8 takes as a constant, unlike undefined. */
   constructor(
     readonly member: Member,
-    readonly owner: object | undefined,
+    readonly owner: object | null,
   ) {}
 
   /** `byInstance` is undefined for a scope in which a receiver does not lead straight to its cache. */
@@ -41,7 +44,7 @@ export class Shortcuts {
     const areBare = (pick: (of: Steps) => unknown[]): boolean =>
       pick(steps).every((step, i) => step === pick(bare)[i]);
     const hasPlainHit = byInstance && areBare((of) => [of.answer, of.storage, of.hit, of.copy]);
-    this.caches = hasPlainHit && !slots ? byInstance : undefined;
+    this.caches = hasPlainHit && !slots ? byInstance : NO_CACHES;
     this.readsSlots = !!(hasPlainHit && slots);
     this.key = steps.key === bare.key ? undefined : steps.key;
     this.hasPlainRun = memoizes && areBare((of) => [of.miss, of.begin, of.returned, of.learn, of.settle]);
@@ -58,7 +61,7 @@ export function methodWrapper(shortcuts: Shortcuts): Method {
   const { member, owner } = shortcuts;
   const { meter } = member;
   return function (this: unknown, ...args: unknown[]): unknown {
-    const cache = shortcuts.caches?.current.get(owner ?? (this as object));
+    const cache = shortcuts.caches.current.get(owner ?? (this as object));
     let found: unknown;
     if (cache === undefined || shortcuts.key !== undefined || isBypassing())
       found = lookUpIn(shortcuts, cache, this, ...args);
@@ -93,7 +96,7 @@ function keyedWrapper(shortcuts: Shortcuts, keyOf: Steps['key']): Method {
   const { member, owner } = shortcuts;
   const { meter } = member;
   return function (this: unknown, ...args: unknown[]): unknown {
-    const cache = shortcuts.caches?.current.get(owner ?? (this as object));
+    const cache = shortcuts.caches.current.get(owner ?? (this as object));
     let found: unknown;
     if (cache === undefined || shortcuts.key !== keyOf || args.length !== 1 || isBypassing())
       found = lookUpIn(shortcuts, cache, this, ...args);

@@ -41,10 +41,9 @@ export class SweepPlan {
   }
 
   private areAllInTime(): boolean {
-    const { firstStale, lastStored } = this;
-    if (firstStale === Infinity) return true;
+    if (this.firstStale === Infinity) return true;
     const now = Date.now();
-    return now < firstStale && now >= lastStored;
+    return now < this.firstStale && now >= this.lastStored;
   }
 
   isDue(now: number): boolean {
