@@ -3,9 +3,10 @@ import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 
-/** The path of a major version of Node: the one that `MEMOKIT_NODE_<major>` names, or else conda-forge's build. */
+/** The path of a major version of Node: the one that `MEMOKIT_NODE_<major>` names, this one, or conda-forge's. */
 export function findNode(major) {
   const setting = `MEMOKIT_NODE_${major}`;
+  if (!process.env[setting] && parseInt(process.versions.node) === Number(major)) return process.execPath;
   const path = process.env[setting] || installNode(major, setting);
   const version = execFileSync(path, ['--version'], { encoding: 'utf8' }).trim();
   if (!version.startsWith(`v${major}.`))
