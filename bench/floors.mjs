@@ -1,5 +1,5 @@
 // The least that a cache can do and still keep memokit's promises on one workload. Each is written for that
-// workload alone, and has no options, tags, stats or adaptive eviction.
+// workload alone, and has no options, tags or adaptive eviction.
 import { AsyncLocalStorage } from 'node:async_hooks';
 
 /** Nothing may be written on the instance, so its cache is in a WeakMap. */
@@ -13,14 +13,26 @@ const perInstance = (call) => (_prototype, _name, descriptor) => {
   };
 };
 
-/** An aborted signal in the argument must be noticed, and expiry is exact. */
+/** What a program would keep for the whole process. */
+const books = { openTransactions: 0, hits: 0 };
+
+/**
+ * A hit is refused inside a transaction, for an argument that may have an aborted signal, and for a key that is no short
+ * string. Expiry is exact, also when the clock is set back. The hit is counted, for the stats and for eviction.
+ */
 const keyedHits = ({ ttl, pick }) =>
-  perInstance(({ entries }, method, self, arg) => {
+  perInstance((cache, method, self, arg) => {
     const key = pick.call(self, arg);
-    const entry = entries.get(key);
     const mayHaveSignal = typeof arg === 'object' && ('signal' in arg || 'aborted' in arg);
-    if (entry !== undefined && !mayHaveSignal && Date.now() < entry.until) return entry.value;
-    return entries.set(key, { value: method.call(self, arg), until: Date.now() + ttl }).get(key).value;
+    const isPlain = books.openTransactions === 0 && !mayHaveSignal && typeof key === 'string';
+    const entry = isPlain && key.length <= 8192 ? cache.entries.get(key) : undefined;
+    const now = Date.now();
+    if (entry !== undefined && now < entry.storedAt + ttl && now >= entry.storedAt) {
+      books.hits++;
+      entry.uses |= 1;
+      return entry.value;
+    }
+    return cache.entries.set(key, { value: method.call(self, arg), storedAt: now, uses: 0 }).get(key).value;
   });
 
 /** A run has a context for its inner calls and a slot that a deletion could take, and each caller a promise of its own. */

@@ -4,6 +4,16 @@ import { seeded } from './random.mjs';
 
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
+/** What V8 inlines, and where the heap lies, differs from process to process by more than from round to round. */
+const SETS_OF_PROCESSES = 3;
+
+/** Calls `measure` once for each set of processes, and returns all that it gave. */
+export async function inEachSet(measure) {
+  const sets = [];
+  while (sets.length < SETS_OF_PROCESSES) sets.push(await measure());
+  return sets;
+}
+
 let execPath = process.execPath;
 
 /** Calls `measure` with its workers on this Node, and again on Node 24, whose async context costs less. */

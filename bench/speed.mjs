@@ -1,9 +1,6 @@
-import { interleave, median, onEachNode, table } from './harness.mjs';
+import { inEachSet, interleave, median, onEachNode, table } from './harness.mjs';
 import { FLOOR, RELEASED } from './libraries.mjs';
 import { workloads } from './workloads.mjs';
-
-/** What V8 inlines, and where the heap lies, differs from process to process by more than from round to round. */
-const SETS_OF_PROCESSES = 3;
 
 async function measureOnce(name, { peers, rounds, hasFloor }) {
   const [ours, released, ...theirs] = await interleave(
@@ -23,8 +20,7 @@ async function measureOnce(name, { peers, rounds, hasFloor }) {
 }
 
 async function measure(name, workload) {
-  const sets = [];
-  while (sets.length < SETS_OF_PROCESSES) sets.push(await measureOnce(name, workload));
+  const sets = await inEachSet(() => measureOnce(name, workload));
   const middle = (figure) => median(sets.map((set) => set[figure]));
   const typical = sets.find(({ ratio }) => ratio === middle('ratio'));
   return { ...typical, change: middle('change'), floor: middle('floor') };
