@@ -88,30 +88,33 @@ export class Chunk {
     return this.needs.map(({ run }) => ({ outer: run.frame, isWaiting: true, serial: 0 }));
   }
 
-  /** Without `index` the id is new to the list. */
-  add(need: Need, index = this.ids.push(need.args[0]) - 1): void {
+  /** Without `index` the id is new to the list. V8 does not inline `push` here, so it is written out. */
+  add(need: Need, index = this.ids.length): void {
     need.index = index;
-    this.needs.push(need);
+    if (index === this.ids.length) this.ids[index] = need.args[0];
+    this.needs[this.needs.length] = need;
   }
 
   load(): void {
     const ids = this.ids.length;
     const joint = ids > 1 && this.definition.member.options.retryAfter && { ids };
+    const signalsOfRuns = signalsIn(this.rest) && ([] as (AbortSignal[] | undefined)[]);
+    this.frame.owner = this;
     for (const { run } of this.needs) {
       run.frame.delegate = this.frame;
       if (joint) jointFailures.set(run, joint);
+      const args = argumentsFor(run);
+      signalsOfRuns?.push(signalsIn(args));
     }
-    this.frame.owner = this;
+    const rest = signalsOfRuns ? replaceSignals(this.rest, signalFor(signalsOfRuns)) : this.rest;
     this.unanswered = this.needs.length;
     const failAll = (error: unknown): void => this.needs.forEach((need) => this.answer(need, error, true));
-    void thenInContext(this.callMethod(), (results) => this.dealOut(results), failAll);
+    void thenInContext(this.callMethod(rest), (results) => this.dealOut(results), failAll);
   }
 
-  private callMethod(): Promise<Results> {
+  private callMethod(rest: unknown[]): Promise<Results> {
     const { member, method, by } = this.definition;
     const { self } = this.first.call;
-    const signalsOfRuns = this.needs.map(({ run }) => signalsIn(argumentsFor(run)));
-    const rest = signalsIn(this.rest) ? replaceSignals(this.rest, signalFor(signalsOfRuns)) : this.rest;
     const ask = async (list: unknown[]): Promise<unknown> => method.call(self, list, ...rest);
     const locate: Locate = (row) => {
       const id = by!(row);
@@ -141,7 +144,7 @@ export class Chunk {
   private answer({ run, deliver }: Need, outcome: unknown, isFailure = isError(outcome)): void {
     const { frame, first } = this;
     // Which id an inner call was made for cannot be known, so each takes on all.
-    run.frame.takeOver(frame);
+    if (frame.hasNews() || frame.since < run.frame.since) run.frame.takeOver(frame);
     if (--this.unanswered === 0) frame.close();
     if (hasMoved(run) && callerOf(run) !== callerOf(first)) deliver(run, run.moved, true);
     else deliver(run, outcome, isFailure);

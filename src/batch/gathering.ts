@@ -20,17 +20,26 @@ export class Gathering {
 
   add(run: Run, deliver: Deliver): void {
     const { args } = run.call;
-    const fittingArguments = args.some(isObject) ? preserveArguments(run.call) : undefined;
-    this.needs.push({ run, args, deliver, index: 0, fittingArguments });
+    const mayChange = args.length === 1 ? isObject(args[0]) : args.some(isObject);
+    const fittingArguments = mayChange ? preserveArguments(run.call) : undefined;
+    this.needs[this.needs.length] = { run, args, deliver, index: 0, fittingArguments };
   }
 
   dispatch(): void {
     const { member, by, maxBatch } = this.definition;
-    const waiting = this.needs.filter(mayStart);
+    const waiting: Need[] = [];
+    let needsKeys = by !== undefined;
+    for (const need of this.needs) {
+      const { run } = need;
+      // The method must not run under another partition than the one that the id was asked for in.
+      if (!run.hasEnded && hasMoved(run)) need.deliver(run, run.moved, true);
+      if (run.hasEnded || run.moved) continue;
+      waiting[waiting.length] = need;
+      // An id is needed twice only if a run has no slot, as when it was invalidated while it was being gathered.
+      needsKeys ||= !run.hasSlot();
+    }
     const needs = member.options.retryAfter ? withoutRepeatedFailures(waiting) : waiting;
     const rest = settleArguments(needs);
-    // An id is needed twice only if a run has no slot, as when it was invalidated while it was being gathered.
-    const needsKeys = by !== undefined || !needs.every(({ run }) => run.hasSlot());
     const firstNeedOf = new KeyMap<FirstNeed>();
     const chunks: Chunk[] = [];
     let last: Chunk | undefined;
@@ -51,12 +60,6 @@ export class Gathering {
     }
     for (const chunk of chunks) chunk.load();
   }
-}
-
-/** Rejects an id if the method would now run under another partition than the one that it was asked for in. */
-function mayStart({ run, deliver }: Need): boolean {
-  if (!run.hasEnded && hasMoved(run)) deliver(run, run.moved, true);
-  return !run.hasEnded && !run.moved;
 }
 
 /**

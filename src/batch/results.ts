@@ -21,12 +21,10 @@ export function isError(value: unknown): boolean {
 function listIn(meter: Meter, result: unknown): unknown[] {
   const problem = 'the method must return an array, but returned something else';
   if (!Array.isArray(result)) throw meter.error('MEMOKIT_BATCH', `${problem} (${typeOf(result)}).`);
-  return [...result].map((item) => {
-    if (resultKind(item) !== 'promise') return item;
-    const promise = NativePromise.resolve(item);
-    promise.then(undefined, ignore);
-    return promise;
-  });
+  const list = [...result];
+  for (let i = 0; i < list.length; i++)
+    if (resultKind(list[i]) === 'promise') (list[i] = NativePromise.resolve(list[i])).then(undefined, ignore);
+  return list;
 }
 
 /** Calls the method with a list that is its own to change. */

@@ -31,9 +31,9 @@ export interface LinkOwner extends Pick<StoreWatcher, 'closing' | 'relay'> {
 export class Link {
   /** Since when, by the logical clock, this process has heard every invalidation. */
   hearingSince = Infinity;
-  readonly commands: Watchdog;
+  readonly commands: Watchdog = new Watchdog(this.store);
   /** Apart from commands, since a silent subscription is no outage. */
-  private readonly syncs: Watchdog;
+  private readonly syncs = new Watchdog(this.store);
   readonly outbox = new Outbox((tags) => this.send(tags));
   /** Why the store is not being asked. */
   private outage: { cause: unknown } | undefined;
@@ -51,8 +51,6 @@ export class Link {
     readonly store: Store,
     private readonly owner: LinkOwner,
   ) {
-    this.commands = new Watchdog(store);
-    this.syncs = new Watchdog(store);
     store.watch({
       invalidated: hear,
       lost: () => this.closed || this.dropMemory(),

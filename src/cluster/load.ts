@@ -32,7 +32,7 @@ interface Read {
 /** One run's way through the store: read the entry, or take the lease and compute, or wait for its holder. */
 export class Load implements Loader, Trip {
   private readonly member = memberOf(this.run);
-  readonly link: Link;
+  readonly link: Link = this.links.linkFor(this.address.id);
   private readonly createdAt = performance.now();
   readonly knownTags: readonly string[];
   /** Joiners are numbered as they come. */
@@ -47,7 +47,7 @@ export class Load implements Loader, Trip {
   lease: Lease | undefined;
   private waiter: Waiter | undefined;
   private reported = false;
-  private fittingArguments: () => unknown[] | undefined;
+  private fittingArguments = preserveArguments(this.run.call);
 
   /** `next` has the layers behind the store. `after` must have happened before the store is read. */
   constructor(
@@ -57,9 +57,7 @@ export class Load implements Loader, Trip {
     readonly address: Address,
     private readonly after: Promise<unknown> | undefined,
   ) {
-    this.link = links.linkFor(address.id);
     run.fence = new Fence(this.link, address, run.since);
-    this.fittingArguments = preserveArguments(run.call);
     this.knownTags = [...(run.frame.ownTags ?? []), ...address.ownTags, ...address.impliedTags];
   }
 

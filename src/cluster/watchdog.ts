@@ -29,7 +29,11 @@ export class Watchdog {
         this.received = this.store.received?.();
         this.planTick();
       }
-      const answered = (): void => this.answered(reject);
+      const answered = (): void => {
+        if (!this.waiting.delete(reject)) return;
+        this.noteProgress();
+        if (this.waiting.size === 0) this.rest();
+      };
       answer.then(answered, answered);
       answer.then(resolve, reject);
     });
@@ -44,12 +48,6 @@ export class Watchdog {
   /** The tick in which this falls was not silent. */
   noteProgress(): void {
     this.silentTicks = -1;
-  }
-
-  private answered(command: (error: unknown) => void): void {
-    if (!this.waiting.delete(command)) return;
-    this.noteProgress();
-    if (this.waiting.size === 0) this.rest();
   }
 
   /** A promise and a timer each hold the request in which they were made, so neither is kept. */

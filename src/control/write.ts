@@ -24,7 +24,7 @@ export interface WriteOptions {
 
 export class Write implements WriteTarget {
   /** They are read before the method runs, since it may change its arguments. */
-  private readonly tags: ReadonlySet<string>;
+  private readonly tags: ReadonlySet<string> = new Set(this.read('tags', this.args));
   private hasTagOf: ((tags: TagSet) => boolean) | undefined;
 
   constructor(
@@ -32,9 +32,7 @@ export class Write implements WriteTarget {
     private readonly meter: Meter,
     private readonly self: unknown,
     private readonly args: unknown[],
-  ) {
-    this.tags = new Set(this.read('tags', args));
-  }
+  ) {}
 
   /** An outdated set has let go of its tags, so it may have had any. */
   reaches(tags: TagSet): boolean {

@@ -51,8 +51,8 @@ class Listener implements Caller {
   readonly count = 1;
   onLeave: (() => void) | undefined = undefined;
   readonly inContext = subscribersContext();
-  readonly takesStandIn: boolean;
-  readonly outer: Frame | undefined;
+  readonly takesStandIn: boolean = this.joined !== undefined || this.run.call.purpose === 'call';
+  readonly outer: Frame | undefined = currentFrame() ?? this.callersFrame;
 
   /** `callersFrame` is of the run that made the call, which may be another than the one that subscribes. */
   constructor(
@@ -60,10 +60,7 @@ class Listener implements Caller {
     readonly subscriber: Subscriber,
     private readonly callersFrame: Frame | undefined,
     readonly joined: Joined | undefined,
-  ) {
-    this.outer = currentFrame() ?? callersFrame;
-    this.takesStandIn = joined !== undefined || run.call.purpose === 'call';
-  }
+  ) {}
 
   receive({ value, isThrown, standIn }: Outcome): void {
     const { subscriber } = this;

@@ -38,7 +38,7 @@ class PromiseCaller implements Caller {
   serial = 0;
   joinedAt = clock.now;
   onLeave: (() => void) | undefined = undefined;
-  readonly takesStandIn: boolean;
+  readonly takesStandIn: boolean = this.isJoiner || this.call.purpose === 'call';
   readonly promise: Promise<unknown> | undefined;
   private recipient!: Recipient;
 
@@ -48,7 +48,6 @@ class PromiseCaller implements Caller {
     private readonly isJoiner: boolean,
     readonly outer: Frame | undefined,
   ) {
-    this.takesStandIn = isJoiner || call.purpose === 'call';
     if (!isJoiner && call.recipient) this.recipient = call.recipient;
     else this.promise = new NativePromise((succeed, fail) => (this.recipient = { succeed, fail }));
     enlist(run, this, isJoiner);

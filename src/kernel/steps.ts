@@ -172,11 +172,11 @@ const NO_CALLERS: Caller[] = [];
  * waiting callers, and keeps its value only if it still has its slot.
  */
 class Execution implements Activation, Pending {
-  readonly key: Key;
+  readonly key: Key = this.call.key;
   /** Undefined once it is clear that the result will be neither shared nor kept. */
-  storage: Storage | undefined;
+  storage: Storage | undefined = this.call.storage;
   /** A layer that has state for this one run wraps these further. */
-  steps: Steps;
+  steps: Steps = this.call.steps;
   kind: ResultKind = 'value';
   loader: Loader | undefined = undefined;
   /** Set if the values are kept elsewhere too. Once it has changed, the run is as if its key had been deleted. */
@@ -191,7 +191,7 @@ class Execution implements Activation, Pending {
   /** When its asynchronous work began, in milliseconds since `EPOCH`. */
   startedAt: number | undefined = undefined;
   /** Whether it is to go on when no caller waits. */
-  isUnattended: boolean;
+  isUnattended = this.call.purpose === 'background';
   hasEnded = false;
   /** Set if the context that its method ran in stopped giving its key. */
   moved: Error | undefined = undefined;
@@ -204,6 +204,7 @@ class Execution implements Activation, Pending {
   usesContext = false;
   below: Activation | undefined = undefined;
   isFiled = false;
+  filedIn = null;
 
   /** `since` is by the logical clock. */
   constructor(
@@ -211,10 +212,6 @@ class Execution implements Activation, Pending {
     readonly since = clock.now,
     readonly frame = new Frame(since),
   ) {
-    this.key = call.key;
-    this.storage = call.storage;
-    this.steps = call.steps;
-    this.isUnattended = call.purpose === 'background';
     // A method that may have no promise to reject is left to answer an aborted signal itself.
     if (call.signals?.every((signal) => !signal.aborted)) this.controller = new AbortController();
   }
@@ -232,7 +229,7 @@ class Execution implements Activation, Pending {
   }
 
   hasSlot(): boolean {
-    return this.storage !== undefined && (!this.isFiled || this.storage.runAt(this.key) === this);
+    return this.storage !== undefined && (!this.isFiled || this.storage.hasRun(this));
   }
 
   /** Ends the sharing, and returns the storage if the run still had its slot there. Its callers still get the outcome. */

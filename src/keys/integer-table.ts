@@ -29,10 +29,11 @@ export class IntegerTable<T> {
     return this.places[this.placeOf(code) + 1] as T | undefined;
   }
 
-  /** For a code that is not in the table. */
-  insert(code: number, item: T): void {
-    if (++this.size * 4 > this.places.length) this.resize(this.shift - 1);
-    this.put(code, item);
+  /** Returns the item that had the code before. */
+  insert(code: number, item: T): T | undefined {
+    const displaced = this.put(code, item);
+    if (displaced === undefined && ++this.size * 4 > this.places.length) this.resize(this.shift - 1);
+    return displaced;
   }
 
   /** For a code that is in the table. Later items move up into the gap, so that no search stops short. */
@@ -80,9 +81,11 @@ export class IntegerTable<T> {
       if (old[at] !== -1) this.put(old[at] as number, old[at + 1] as T);
   }
 
-  private put(code: number, item: T): void {
+  private put(code: number, item: T): T | undefined {
     const at = this.placeOf(code);
+    const displaced = this.places[at + 1] as T | undefined;
     this.places[at] = code;
     this.places[at + 1] = item;
+    return displaced;
   }
 }

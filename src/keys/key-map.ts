@@ -15,10 +15,6 @@ export function isBranch<T>(node: Branch<T> | T | undefined): node is Branch<T> 
 
 const tokenAt = (tokens: readonly unknown[], at: number): unknown => (at < 0 ? tokens.length : tokens[at]);
 
-function hasKey(item: Keyed | undefined, tokens: readonly unknown[]): boolean {
-  return Array.isArray(item?.key) && firstDifference(tokens, item.key) === undefined;
-}
-
 function codeOf(key: Key): number {
   if (!Array.isArray(key)) return codeOfOne(key);
   return key.length === 2 ? codeOfTwo(key[0], key[1]) : -1;
@@ -31,38 +27,40 @@ function codeOf(key: Key): number {
  * each item, where a plain trie costs one for each token.
  */
 export class KeyMap<T extends Keyed> {
-  /** Many maps never hold more than one item, and then need none of the three below. */
+  /** Many maps never hold more than one item, and then need none of the three below. A second item ends that. */
   first: T | undefined = undefined;
   private integers: IntegerTable<T> | undefined = undefined;
   private singles: Map<unknown, T> | undefined = undefined;
   tree: Branch<T> | T | undefined = undefined;
 
   get(key: Key): T | undefined {
-    return Array.isArray(key) ? this.getList(key) : this.getOne(key);
+    if (!Array.isArray(key)) return this.getOne(key);
+    return key.length === 2 ? this.getTwo(key[0], key[1]) : this.inTree(key);
   }
 
   /** The item for a lone argument. One that is no token finds nothing, so callers need not check. */
   getOne(arg: unknown): T | undefined {
     const item = typeof arg === 'number' ? this.getNumber(arg) : this.singles?.get(arg);
-    return item !== undefined ? item : this.firstIfOne(arg);
+    if (item !== undefined || this.first === undefined) return item;
+    return Object.is(this.first.key, arg) ? this.first : undefined;
   }
 
-  /** A quick look that finds most items whose key is a string, and may miss any other. */
+  /** A quick look that finds an item whose key is a string, unless it is the only one, and may miss any other. */
   getText(key: unknown): T | undefined {
     return this.singles?.get(key);
   }
 
-  /** As `getList`, without the list. */
+  /** As `get` for a list of two tokens, without the list. */
   getTwo(a: unknown, b: unknown): T | undefined {
     const code = codeOfTwo(a, b);
-    if (code < 0) return this.inTree([a, b]);
-    const { first } = this;
-    return this.integers?.get(code) ?? (first && codeOf(first.key) === code ? first : undefined);
+    return code < 0 || this.integers === undefined ? this.inTree([a, b]) : this.integers.get(code);
   }
 
-  /** The item for a list of tokens. Likewise, raw arguments will do. */
-  getList(tokens: readonly unknown[]): T | undefined {
-    return tokens.length === 2 ? this.getTwo(tokens[0], tokens[1]) : this.inTree(tokens);
+  /** The item for any list but one of two small integers. Here too raw arguments will do. */
+  inTree(tokens: readonly unknown[]): T | undefined {
+    let node = this.tree ?? this.first;
+    while (isBranch(node)) node = node.children.get(tokenAt(tokens, node.at));
+    return Array.isArray(node?.key) && firstDifference(tokens, node.key) === undefined ? node : undefined;
   }
 
   /** A quick test, which a map that once had many items may fail though it is empty. */
@@ -73,11 +71,19 @@ export class KeyMap<T extends Keyed> {
   /** For a key that is not in the map. */
   insert(item: T): void {
     if (this.isBlank()) return void (this.first = item);
-    const { key } = item;
-    const code = codeOf(key);
-    if (code >= 0) (this.integers ??= new IntegerTable()).insert(code, item);
-    else if (Array.isArray(key)) this.insertInTree(key, item);
-    else (this.singles ??= new Map()).set(key, item);
+    if (this.first !== undefined) this.file(this.first);
+    this.first = undefined;
+    this.file(item);
+  }
+
+  /** As `insert`, for any key. Returns the item that had the key before. */
+  replace(item: T): T | undefined {
+    const code = codeOf(item.key);
+    if (code >= 0 && this.integers !== undefined) return this.integers.insert(code, item);
+    const displaced = this.isBlank() ? undefined : this.get(item.key);
+    if (displaced) this.remove(displaced);
+    this.insert(item);
+    return displaced;
   }
 
   /** For an item that is in the map. */
@@ -94,10 +100,10 @@ export class KeyMap<T extends Keyed> {
 
   items(): T[] {
     const items = [...(this.integers?.items() ?? []), ...(this.singles?.values() ?? [])];
-    const nodes = [this.first, this.tree].filter((node) => node !== undefined);
+    const nodes = [this.tree ?? this.first];
     for (const node of nodes) {
       if (isBranch(node)) node.children.forEach((child) => nodes.push(child));
-      else items.push(node);
+      else if (node) items.push(node);
     }
     return items;
   }
@@ -112,15 +118,12 @@ export class KeyMap<T extends Keyed> {
     return code < 0 ? this.singles?.get(number) : this.integers?.get(code);
   }
 
-  private firstIfOne(arg: unknown): T | undefined {
-    const { first } = this;
-    return first !== undefined && Object.is(first.key, arg) ? first : undefined;
-  }
-
-  private inTree(tokens: readonly unknown[]): T | undefined {
-    let node = this.tree;
-    while (isBranch(node)) node = node.children.get(tokenAt(tokens, node.at));
-    return hasKey(node, tokens) ? node : hasKey(this.first, tokens) ? this.first : undefined;
+  private file(item: T): void {
+    const { key } = item;
+    const code = codeOf(key);
+    if (code >= 0) (this.integers ??= new IntegerTable()).insert(code, item);
+    else if (Array.isArray(key)) this.insertInTree(key, item);
+    else (this.singles ??= new Map()).set(key, item);
   }
 
   private insertInTree(key: Token[], item: T): void {

@@ -95,15 +95,15 @@ export interface Site {
 /** A member with all that the kernel does not see: its options, its layers, its scope and its class. */
 export class Definition implements Member {
   readonly method: Method;
-  readonly property: string | symbol | undefined;
-  readonly isGetter: boolean;
+  readonly property: string | symbol | undefined = this.site.property;
+  readonly isGetter: boolean = this.site.isGetter;
   /** A getter's slots, which are `slots` while they are in use. */
-  private readonly ownSlots: Slots | undefined;
+  private readonly ownSlots = this.isGetter ? new Slots() : undefined;
   readonly isPortable: boolean;
   readonly given: Readonly<Given>;
   readonly options: Options;
   readonly meter: Meter;
-  private readonly shortcuts: Shortcuts;
+  private readonly shortcuts: Shortcuts = new Shortcuts(this, this.property === undefined ? this : null);
   scope: Scope | undefined = undefined;
   steps!: Steps;
   slots: Slots | undefined = undefined;
@@ -126,10 +126,6 @@ export class Definition implements Member {
   ) {
     const options = isFunction(given) ? { key: given } : given;
     const { label, ofOneId: method = site.method } = site;
-    this.property = site.property;
-    this.isGetter = site.isGetter;
-    this.ownSlots = site.isGetter ? new Slots() : undefined;
-    this.shortcuts = new Shortcuts(this, site.property === undefined ? this : null);
     this.options = parseOptions(label, options, rules);
     this.given = Object.freeze({ ...(options as Given) });
     this.meter = new Meter(this.options.name ?? label);

@@ -95,6 +95,7 @@ function isOrdinary(result: unknown): boolean {
 export class PlainPromise implements Activation, Pending, Context {
   readonly since = clock.now;
   readonly usesContext = true;
+  filedIn = null;
   declare readonly below: undefined;
   declare readonly bypass: undefined;
   /** By `roughUptime`, once its method has returned. */

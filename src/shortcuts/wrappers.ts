@@ -147,7 +147,7 @@ function hit({ meter }: Member, entry: Entry): unknown {
   return resultOf(entry);
 }
 
-const findList = (cache: Cache, ...args: unknown[]): Entry | undefined => cache.getList(args);
+const findList = (cache: Cache, ...args: unknown[]): Entry | undefined => cache.inTree(args);
 
 /** For a call that the wrapper cannot look up itself, perhaps since a setting has changed the key step. */
 function lookUpIn(may: Shortcuts, cache: Cache | undefined, self: unknown, ...args: unknown[]): unknown {

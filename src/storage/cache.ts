@@ -30,13 +30,12 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   /** Runs are apart from entries, so eviction never meets one. */
   runs: KeyMap<Pending> | undefined = undefined;
   declare companion?: Cache;
-  private policy: Eviction;
+  private policy = new Eviction(this.limits.lru);
   /** Undefined while no entry has a lifetime. */
   private sweeps: SweepPlan | undefined = undefined;
 
   constructor(readonly limits: Limits) {
     super();
-    this.policy = new Eviction(limits.lru);
   }
 
   /** The number of entries, including any that the next sweep will release. */
@@ -144,16 +143,20 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   }
 
   addRun(run: Pending, tags: TagSet | undefined): void {
-    const runs = (this.runs ??= new KeyMap());
-    const displaced = this.runAt(run.key);
-    if (displaced) runs.remove(displaced);
-    runs.insert(run);
+    const displaced = (this.runs ??= new KeyMap()).replace(run);
+    if (displaced) displaced.filedIn = null;
+    run.filedIn = this.runs;
     if (tags) this.keepChecking(tags);
   }
 
+  hasRun(run: Pending): boolean {
+    return run.filedIn === this.runs;
+  }
+
   removeRun(run: Pending): boolean {
-    const isFiled = this.runs?.first === run || this.runAt(run.key) === run;
+    const isFiled = this.hasRun(run);
     if (isFiled) this.runs!.remove(run);
+    run.filedIn = null;
     return isFiled;
   }
 

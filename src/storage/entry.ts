@@ -131,6 +131,8 @@ export interface Pending {
   readonly key: Key;
   /** What it is built from so far. */
   readonly frame: Frame;
+  /** Storage may note here which of its maps holds the run, to save looking for it. */
+  filedIn: object | null;
   /** The kernel's record of it, which a shortcut makes only when asked. */
   asRun(): unknown;
 }
@@ -156,6 +158,7 @@ export interface Storage {
   runAt(key: Key): Pending | undefined;
   /** Files a run in place of any other. */
   addRun(run: Pending, tags: TagSet | undefined): void;
+  hasRun(run: Pending): boolean;
   /** Returns whether the run was still filed. */
   removeRun(run: Pending): boolean;
 }

@@ -25,15 +25,13 @@ export const newCache = (limits: Limits, group?: object): Cache =>
 /** One cache for each owner, which dies with it. */
 export class OwnerScope implements Scope {
   readonly caches = new InstanceMap<Cache>();
-  listed: WeakList<Cache> | Cache[] | undefined;
+  listed: WeakList<Cache> | Cache[] | undefined = this.List && new this.List();
 
   /** Listing costs memory for each owner, so only members that have few owners give a kind of `List`. */
   constructor(
     private readonly limits: Limits,
     private readonly List?: new () => WeakList<Cache> | Cache[],
-  ) {
-    this.listed = List && new List();
-  }
+  ) {}
 
   cacheFor(owner: object): Cache {
     let cache = this.caches.get(owner);

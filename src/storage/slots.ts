@@ -86,8 +86,12 @@ export class Slots implements Storage {
     if (tags) bookkeeping.keepChecking?.(tags);
   }
 
+  hasRun(run: Pending): boolean {
+    return this.runAt(run.key) === run;
+  }
+
   removeRun(run: Pending): boolean {
-    const isFiled = this.runAt(run.key) === run;
+    const isFiled = this.hasRun(run);
     if (isFiled) this.runs.delete(ownerIn(run.key));
     return isFiled;
   }

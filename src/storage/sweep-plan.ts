@@ -32,16 +32,16 @@ export class SweepPlan {
 
   /** If so, a hit need not look at its entry's lifetime. */
   areAllFresh(): boolean {
-    return this.checkedThrough >= clock.invalidatedAt && !this.hasConditions && this.areAllInTime();
+    if (this.checkedThrough < clock.invalidatedAt || this.hasConditions) return false;
+    return this.firstStale === Infinity || this.areAllInTime();
   }
 
-  /** If so, a hit has no dependency to pass on either. */
+  /** If so, a hit has no dependency to pass on either. Such a cache nearly always has a `ttl`, so this reads the time. */
   areAllBare(): boolean {
     return this.needsCare === false && this.areAllInTime();
   }
 
   private areAllInTime(): boolean {
-    if (this.firstStale === Infinity) return true;
     const now = Date.now();
     return now < this.firstStale && now >= this.lastStored;
   }
