@@ -68,6 +68,16 @@ test('a background refresh keeps its partition', async () => {
   expect(await each(cached)).toEqual(['a3', 'b4', 'a3']);
 });
 
+// This stands before any other use of `partition: false`, since calls are watched only from the first one on.
+test('the first shared member keeps nothing from a value or a run that is older than itself', async () => {
+  const find = memoize(slowly);
+  await tenants.run('a', find);
+  void tenants.run('b', find);
+  const shared = memoize(async () => find(), { partition: false });
+  expect([await each(shared), await each(shared)]).toEqual(Array(2).fill(['a', 'b', 'a']));
+  expect(takeCodes()).toEqual(['MEMOKIT_PARTITION']);
+});
+
 test('`partition: false` shares a member among all', async () => {
   const next = counter();
   expect(await each(memoize(async () => next(), { partition: false }))).toEqual([1, 1, 1]);

@@ -98,9 +98,8 @@ export function makeWay(member: Definition, self: unknown, select?: Select, repe
 }
 
 /** Forgets all that a member holds for `self`, or a part of it, now and once more when replicas have caught up. */
-export function forget(member: Definition, self: unknown, select?: Select): void {
+export const forget = (member: Definition, self: unknown, select?: Select): void =>
   makeWay(member, self, select, dropAfterLag);
-}
 
 /** Clears every cache that the members of an instance use, or the static members of a class. */
 export function clearCaches(target: object): void {

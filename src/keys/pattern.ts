@@ -5,7 +5,7 @@ import { isBranch, type Keyed, type KeyMap } from './key-map';
 /** A partition takes two tokens at the front, whatever its value: the marker, and one that stands for the value. */
 const PARTITION_TOKENS = 2;
 
-export function inPartition(key: Key, partition: Token): Key {
+export function inPartition(partition: Token, key: Key): Key {
   return Array.isArray(key) ? [PARTITION, partition, ...key] : [PARTITION, partition, key];
 }
 

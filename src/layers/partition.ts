@@ -9,7 +9,7 @@ import { setUpFault } from '../support/errors';
 import { settings, shared } from '../support/shared';
 import { checkPicked, checkText } from '../values/slips';
 
-const reading = shared('partition', { isUnderWay: false });
+const state = shared('partition', { isBeingRead: false, hasExemptMember: false });
 
 const IN_CALLBACK =
   'it is called by `partition`, so it can have no partition there, and runs uncached. Give it `partition: false`.';
@@ -24,8 +24,8 @@ const CROSSED =
 export function currentPartition(portable: boolean): Token {
   const { partition } = settings;
   if (!partition) return undefined;
-  if (reading.isUnderWay) throw setUpFault('MEMOKIT_PARTITION', IN_CALLBACK);
-  reading.isUnderWay = true;
+  if (state.isBeingRead) throw setUpFault('MEMOKIT_PARTITION', IN_CALLBACK);
+  state.isBeingRead = true;
   try {
     const value = partition();
     // A store knows every partition by its text. In memory only those need it that are no token, and it is marked there.
@@ -35,14 +35,14 @@ export function currentPartition(portable: boolean): Token {
     const text = keyText(keyOf([value], portable));
     return portable ? text : `\0${text}`;
   } finally {
-    reading.isUnderWay = false;
+    state.isBeingRead = false;
   }
 }
 
 function errorIfMoved({ member: { meter, isPortable }, key }: Call): Error | undefined {
   const before = settings.partition && partitionIn(key);
   // While the callback is being read, asking it again would fail.
-  if (before === undefined || reading.isUnderWay) return undefined;
+  if (before === undefined || state.isBeingRead) return undefined;
   try {
     const now = currentPartition(isPortable);
     // A callback that gives something new each time shares nothing anyway.
@@ -54,17 +54,16 @@ function errorIfMoved({ member: { meter, isPortable }, key }: Call): Error | und
   return meter.error('MEMOKIT_PARTITION', CHANGED);
 }
 
-/** The result of a run that calls a partitioned member may be one tenant's, whether or not that call is cached. */
+/** A run that calls a partitioned member may give one tenant's result. That matters only under `partition: false`. */
 function markCallingRun(): void {
-  const frame = currentFrame();
+  const frame = state.hasExemptMember && currentFrame();
   if (frame) frame.sawPartition = true;
 }
 
 const inOnePartition: Layer = (next, { meter, isPortable }) => ({
   key(...args) {
     markCallingRun();
-    const partition = currentPartition(isPortable);
-    return inPartition(next.key.apply(this, args), partition);
+    return inPartition(currentPartition(isPortable), next.key.apply(this, args));
   },
   moved: errorIfMoved,
   miss(call, run) {
@@ -90,5 +89,7 @@ const inAllPartitions: Layer = (next, { meter }) => ({
   },
 });
 
-export const partitioning: Layer = (next, member) =>
-  (member.options.partition ? inOnePartition : inAllPartitions)(next, member);
+export const partitioning: Layer = (next, member) => {
+  state.hasExemptMember ||= !member.options.partition;
+  return (member.options.partition ? inOnePartition : inAllPartitions)(next, member);
+};
