@@ -44,9 +44,10 @@ const cases = {
     const inner = memoize((i) => i, { tags: (i) => [`row:${i}`] });
     // Both variants make as many inner calls, so that the compiler has seen the same.
     for (let i = 0; i < 10_000; i++) inner(i);
-    const outer = memoize(() => Array.from({ length: Number(variant) }, (_, i) => inner(i)).length);
+    const length = Number(variant);
+    const outer = memoize(() => Array.from({ length }, (_, i) => inner(i)).length);
     return serveRounds(() => {
-      for (let i = 0; i < 1e6; i++) if (outer() !== Number(variant)) throw new Error('wrong result');
+      for (let i = 0; i < 1e6; i++) if (outer() !== length) throw new Error('wrong result');
     }, 1e6);
   },
   chain() {
