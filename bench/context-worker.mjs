@@ -1,5 +1,6 @@
 // One case of what context costs, in one variant.
 import assert from 'node:assert/strict';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { configure, inTransaction, memoize } from '../dist/index.mjs';
 import { serveRounds } from './harness.mjs';
@@ -39,6 +40,10 @@ const cases = {
     await memoize(variant === 'synchronous' ? () => 1 : async () => 1)();
     await nextTurn();
     return awaiting(200_000, async (i) => i);
+  },
+  async 'await in an app'() {
+    new AsyncLocalStorage().enterWith('request');
+    await cases.await();
   },
   tags() {
     const inner = memoize((i) => i, { tags: (i) => [`row:${i}`] });

@@ -5,6 +5,12 @@ const ROWS = [
   ['An awaited hit with a tag, while a transaction is open elsewhere: on over off', 'hit', 'on', 'off'],
   ['An unrelated `await`: on over off', 'await', 'on', 'off'],
   ['The same, if all members are synchronous', 'await', 'synchronous', 'off'],
+  [
+    'An unrelated `await` in an app that has a storage of its own: on over off',
+    'await in an app',
+    'on',
+    'off',
+  ],
   ['An outer hit: 10,000 tags over 1', 'tags', 10_000, 1],
   ['Filling a tagged chain: 4,000 deep over 400', 'chain', 4000, 400],
 ];

@@ -203,3 +203,23 @@ test('without context, what needs it throws, and a synchronous `uncached` works'
   const cached = memoize(counter(), { tags: ['row'] });
   expect([cached(), uncached(cached), cached(), work.mock.calls]).toEqual([1, 2, 1, []]);
 });
+
+test('a timer that was made in a transaction is outside it once it is started again from outside', async () => {
+  const next = counter();
+  const read = memoize(async () => next());
+  const [results, end] = [[], deferred()];
+  let [timer, fired] = [undefined, deferred()];
+  await read();
+  const transaction = inTransaction(() => {
+    timer = setTimeout(() => fired.resolve(read()), 0);
+    return end.promise;
+  });
+  results.push(await fired.promise);
+  await flush();
+  fired = deferred();
+  timer.refresh();
+  results.push(await fired.promise);
+  end.resolve();
+  await transaction;
+  expect(results).toEqual([2, 1]);
+});

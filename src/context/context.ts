@@ -1,6 +1,6 @@
 // Lets a call find the run and the transaction that it is inside, also after an `await`.
 import type { TagSet } from '../dependencies/tag-set';
-import { type AsyncHooks, asyncHooks, type AsyncStorage, runtime } from '../support/async';
+import { type AsyncHooks, asyncHooks, type AsyncStorage, runtime, sparing } from '../support/async';
 import { settings, shared } from '../support/shared';
 import type { Method } from '../support/values';
 import { Frame } from './frame';
@@ -82,7 +82,9 @@ function asyncStorage(): AsyncStorage<Context> {
   state.crossesAwait = AsyncLocalStorage !== undefined;
   // A member's first call has to be ready for a promise. If none came, the process goes back to paying nothing.
   afterOutermost(() => state.needed || resetStorage());
-  state.storage = AsyncLocalStorage ? (state.kept ??= new AsyncLocalStorage()) : synchronousStorage();
+  state.storage = AsyncLocalStorage
+    ? (state.kept ??= sparing(new AsyncLocalStorage()))
+    : synchronousStorage();
   try {
     state.storage.enterWith!(undefined);
     state.switches = true;

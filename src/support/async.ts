@@ -58,6 +58,24 @@ export function withoutContext<Resource extends object>(resource: Resource): Res
   return resource;
 }
 
+type Marked = Record<symbol, unknown>;
+
+/**
+ * Until Node 22 each storage marks every promise in the process, also where it has no value, which more than doubles the
+ * cost of an `await` beside the application's own storage. Most work is outside any run, so this one leaves that unmarked.
+ */
+export function sparing<Storage extends object>(storage: Storage): Storage {
+  const { kResourceStore: key, _propagate: propagate } = storage as Record<string, unknown>;
+  if (typeof key !== 'symbol' || !propagate) return storage;
+  return Object.assign(storage, {
+    _propagate(resource: Marked, trigger: Marked, type?: string): void {
+      const value = trigger[key];
+      // Any resource but a promise may be in use for a second time, with the value of its first.
+      if (value !== undefined || (type !== 'PROMISE' && resource[key] !== undefined)) resource[key] = value;
+    },
+  });
+}
+
 /** Bun and Deno keep a context where it cannot be erased. The one in which modules load is the emptiest there is. */
 const asAtLoad = /* @__PURE__ */ (() => ('Bun' in globalThis || 'Deno' in globalThis) && captureContext())();
 
