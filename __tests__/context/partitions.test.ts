@@ -128,3 +128,24 @@ test('MemokitModule sets `partition` and `context`, and takes them back', async 
   await app.close();
   expect([await each(cached), inTransaction(() => 1)]).toEqual([['a', 'b', 'a'], 1]);
 });
+
+test('thousands of tenants keep their entries of a cluster member, and tenants 1 and "1" stay apart', async () => {
+  const next = counter();
+  const cached = memoize(async (_id) => next(), { scope: 'cluster', name: 'many tenants', ttl: '1h' });
+  const names = Array.from({ length: 1200 }, (_, i) => [i, `${i}`]).flat();
+  const readAll = () => Promise.all(names.map((name) => tenants.run(name, cached, 7)));
+  const expected = names.map((_, i) => i + 1);
+  expect([await readAll(), await readAll()]).toEqual([expected, expected]);
+});
+
+test('a cache that all tenants have left is filled and emptied again', async () => {
+  const next = counter();
+  const cached = memoize((_id) => next());
+  const read = () => ['a', 'b'].flatMap((name) => tenants.run(name, () => [cached(1), cached(2)]));
+  for (const first of [1, 5, 9]) {
+    const expected = [first, first + 1, first + 2, first + 3];
+    expect([read(), read(), cacheOf(cached).size]).toEqual([expected, expected, 4]);
+    for (const id of [1, 2]) cacheOf(cached).delete(id);
+    expect(cacheOf(cached).size).toBe(0);
+  }
+});

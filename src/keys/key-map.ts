@@ -1,5 +1,5 @@
 import { codeOfOne, codeOfTwo, IntegerTable } from './integer-table';
-import { firstDifference, type Key, type Token } from './key';
+import { firstDifference, type Key, PARTITION, type Token } from './key';
 
 export type Keyed = { readonly key: Key };
 
@@ -127,6 +127,8 @@ export class KeyMap<T extends Keyed> {
   }
 
   private insertInTree(key: Token[], item: T): void {
+    // Tenants have the same ids, so branching on the id first would take a Map for each of those.
+    if (key[0] === PARTITION) this.tree ??= { at: 1, children: new Map() };
     const [other, parent] = this.trail(key);
     let node: Branch<T> | T = item;
     if (other) {
@@ -139,8 +141,10 @@ export class KeyMap<T extends Keyed> {
 
   private removeFromTree(key: Token[]): void {
     const [, parent, grandparent] = this.trail(key);
-    if (!parent) this.tree = undefined;
-    else if (parent.children.delete(tokenAt(key, parent.at)) && parent.children.size === 1)
+    if (!parent) return (this.tree = undefined);
+    parent.children.delete(tokenAt(key, parent.at));
+    const sortsPartitions = parent === this.tree && parent.at === 1 && key[0] === PARTITION;
+    if (parent.children.size === 1 && !sortsPartitions)
       this.attach(grandparent, key, parent.children.values().next().value!);
   }
 

@@ -20,6 +20,18 @@ const CROSSED =
   'it has `partition: false` but called a partitioned member, so its result was neither shared nor kept. ' +
   'Remove `partition: false`, or add it to the members that this one calls.';
 
+const MOST_TEXTS = 1000;
+const texts = new Map<Token, string>();
+
+/** The keys of a tenant share one string, which saves memory, and hashing and comparing it in each call. */
+function textOf(partition: Token): string {
+  let text = texts.get(partition);
+  if (text !== undefined) return text;
+  if (texts.size === MOST_TEXTS) texts.clear();
+  texts.set(partition, (text = keyText(partition)));
+  return text;
+}
+
 /** The caller's partition as one token, if there are partitions. */
 export function currentPartition(portable: boolean): Token {
   const { partition } = settings;
@@ -31,6 +43,7 @@ export function currentPartition(portable: boolean): Token {
     // A store knows every partition by its text. In memory only those need it that are no token, and it is marked there.
     const isUnmarked = typeof value === 'string' ? value.charCodeAt(0) > 0 : value !== undefined;
     if (!portable && isUnmarked && isToken(value)) return value;
+    if (portable && isToken(value)) return textOf(value);
     checkPicked('partition', value, partition, partition);
     const text = keyText(keyOf([value], portable));
     return portable ? text : `\0${text}`;
@@ -68,8 +81,8 @@ const inOnePartition: Layer = (next, { meter, isPortable }) => ({
   moved: errorIfMoved,
   miss(call, run) {
     const partition = partitionIn(call.key);
-    // A job without a tenant has `undefined` in its partition, and that is no slip.
-    if (!run && typeof partition === 'string')
+    // A job without a tenant has `undefined` in its partition, so the only slip is the text of an object.
+    if (!run && typeof partition === 'string' && partition.includes('[object '))
       checkText(meter, 'its partition', partition.replaceAll('undefined', ''), []);
     return next.miss(call, run);
   },
