@@ -223,9 +223,10 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   }
 
   private sweepIfWorthIt(now: number): void {
-    const sample = this.sweeps!.mayPutOff(now) ? this.policy.sample() : [];
+    const sample = this.sweeps!.mayPutOff() ? this.policy.sample() : [];
     const dead = sample.filter(({ lifetime: it }) => it && !(it.isCurrent() && it.isInTime(now, Infinity)));
     if (4 * dead.length >= sample.length) this.sweep(now);
+    else this.sweeps!.putOff(now);
   }
 
   /** Releases the entries that have expired or were invalidated. */

@@ -10,7 +10,7 @@ const MOST_WORK = 0.01;
 /** A sweep of more entries stalls the process. Such a one is put off, as is one that follows a sweep in vain. */
 const LARGE_CACHE = 1024;
 /** A sample can miss what there is to release, and only a sweep gives hits their shortcut back. */
-const MOST_PUT_OFF = 127;
+const MOST_PUT_OFF = 7;
 
 /** When a cache should next release its expired and invalidated entries. There are no timers: calls ask. */
 export class SweepPlan {
@@ -57,9 +57,15 @@ export class SweepPlan {
   }
 
   /** Whether a sweep that is due may give way to another rest, if a sample shows little to release. */
-  mayPutOff(now: number): boolean {
+  mayPutOff(): boolean {
+    return this.rest > 0 && this.delaysLeft > 0;
+  }
+
+  /** Each rest is twice as long as the last, since samples have a cost too. */
+  putOff(now: number): void {
     this.sweptAt = now;
-    return this.rest > 0 && this.delaysLeft-- > 0;
+    this.rest *= 2;
+    this.delaysLeft--;
   }
 
   /** For an entry that is current now. */
