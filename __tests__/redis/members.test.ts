@@ -219,3 +219,39 @@ test.each([
   const error = thrownBy(() => (args[1] ? redisStore(redis.client, args[1]) : redisStore(args[0])));
   expect(error).toMatchObject({ code: 'MEMOKIT_INVALID_OPTION', message: expect.stringContaining(phrase) });
 });
+
+test.each([
+  [24, []],
+  [25, ['ended']],
+])('a lease that ends after %i ms tells those who listen %j', async (age, words) => {
+  const [heard, listener] = [[], redis.client.duplicate()];
+  let now = Math.ceil(performance.now());
+  const clock = jest.spyOn(performance, 'now').mockImplementation(() => now);
+  try {
+    await listener.on('pmessage', (_pattern, _channel, word) => heard.push(word)).psubscribe('*:lease:*');
+    await shared(async () => (now += age))();
+    // The answer comes after every earlier message.
+    await listener.ping();
+    expect(heard).toEqual(words);
+  } finally {
+    clock.mockRestore();
+    listener.disconnect();
+  }
+});
+
+test('copies in memory outlast the markers that this process forgets, and `dispose` hears of a deletion elsewhere', async () => {
+  const dispose = jest.fn();
+  const cached = shared(async (id) => id, { local: true, dispose });
+  await cached(1);
+  const [key] = await redis.client.keys('*:entry:*');
+  await cached(2);
+  cacheOf(cached).delete(3);
+  for (let i = 0; i < 40_000; i++) invalidateTags(`other:${i}`);
+  await propagated();
+  const elsewhere = redisStore(redis.client);
+  await elsewhere.invalidate([`memokit:key:${key.split(':').at(-1)}`]);
+  await elsewhere.close();
+  await until(() => dispose.mock.calls.length);
+  await until(() => cacheOf(cached).has(2));
+  expect(dispose.mock.calls).toEqual([[1, 'invalidated']]);
+});

@@ -8,7 +8,7 @@ const SAFEGUARDS = {
     'local valid = true; ofEpoch, since = string.format("%.0f", epoch), clock',
   ],
   // A value that was built from memory is written without hearing earlier invalidations first.
-  'catching-up': [/await lease\.isCaughtUp\(\)/, 'true'],
+  'catching-up': [/lease\.isCaughtUp\(\)/, 'true'],
   // With --replicas: an invalidation is made only once.
   repeating: [/[\w$.]+\.replicaLag === 0/, 'true'],
 };

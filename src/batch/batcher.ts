@@ -3,7 +3,7 @@ import { waitsFor } from '../context/cycles';
 import { stack } from '../context/stack';
 import { locate, start } from '../kernel/kernel';
 import { Call, type Deliver, type Loader, type Run } from '../kernel/steps';
-import { identityOf, type Key, tokensOf } from '../keys/key';
+import { identityOf, isToken, type Key, tokensOf } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
 import { signalsIn } from '../keys/signals';
 import { keyOf, serializeKey } from '../keys/tokenize';
@@ -66,18 +66,18 @@ function groupOf(call: Pick<Call, 'member' | 'self' | 'storage' | 'args'>): Key 
   const bypass = currentBypass();
   const place = call.storage ?? (bypass && call.member.ownerOf(call.self)) ?? {};
   try {
-    const rest = tokensOf(keyOf(call.args.slice(1), false));
+    const rest = call.args.length > 1 ? tokensOf(keyOf(call.args.slice(1), false)) : [];
     return [identityOf(place), bypass && identityOf(bypass), currentPartition(false), ...rest];
   } catch {
     return identityOf({});
   }
 }
 
-/** As `flat`, which takes many times as long. */
+/** As `flat`, which takes many times as long. An array that grew has spare room, and callers may cache this one. */
 function rowsIn(values: unknown[]): unknown[] {
   const rows = [];
   for (const value of values) for (const row of Array.isArray(value) ? value : [value]) rows.push(row);
-  return rows;
+  return rows.slice();
 }
 
 /**
@@ -176,6 +176,7 @@ export class Batcher {
 
   /** With `by` a caller gets the rows of each id once. */
   private distinct(self: unknown, list: unknown[], rest: unknown[]): unknown[] {
+    if (!this.definition.member.options.key && list.every(isToken)) return [...new Set(list)];
     const seen = new KeyMap<{ key: Key }>();
     return list.filter((id) => {
       try {

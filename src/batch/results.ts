@@ -108,8 +108,8 @@ export function byRow(meter: Meter, ask: Ask, ids: unknown[], locate: Locate): P
         stray ??= meter.error('MEMOKIT_BATCH', BY_THREW, error);
       }
     }
-    // A stray row may be that of an id which seems to have none.
-    return { places: rowsOfIds.map((own) => (stray && own.length === 0 ? stray : own)), stray };
+    // A stray row may be that of an id which seems to have none. A list that grew has spare room, which a copy lacks.
+    return { places: rowsOfIds.map((own) => (stray && own.length === 0 ? stray : own.slice())), stray };
   };
   return thenInContext(ask([...ids]), (result) => {
     const rows = listIn(meter, result);

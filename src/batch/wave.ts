@@ -23,7 +23,9 @@ function afterMessage(action: () => void): void {
 }
 
 function afterMicrotasks(action: () => void): void {
-  const real = [...new Set([schedulerAtLoad, currentScheduler()])].filter((each) => !isFake(each));
+  const current = currentScheduler();
+  if (current === schedulerAtLoad && !isFake(current)) return void current(action);
+  const real = [schedulerAtLoad, current].filter((each) => !isFake(each));
   let asked = 0;
   // A fake may bear no mark, so both are asked, and the first one wins.
   for (const schedule of real.length ? real : [afterMessage]) schedule(() => asked++ === 0 && action());

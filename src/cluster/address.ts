@@ -1,7 +1,6 @@
 // How a store knows an entry. Beside the user's tags each entry carries some of memokit's own, so that
 // deleting a key and clearing a cache cross processes as tags too, and are fenced the same way.
-import { clock, EVERYTHING } from '../dependencies/clock';
-import { TagSet } from '../dependencies/tag-set';
+import { clock, EVERYTHING, firstInvalidation } from '../dependencies/clock';
 import { type Key, keyText } from '../keys/key';
 import { withoutOrder } from '../keys/order';
 import { trimmed, withoutPartition } from '../keys/pattern';
@@ -10,12 +9,14 @@ import type { NamedCache } from '../storage/scopes';
 import type { Link } from './link';
 import type { Store } from './store';
 
+/** It is kept with each entry in memory, so it has only the ids, from which the tags are made when they are needed. */
 export interface Address {
   readonly id: string;
-  /** For its key, its cache and everything. */
-  readonly ownTags: readonly string[];
-  /** For the deletions that stand for several keys. An entry that an older release wrote may lack these. */
-  readonly impliedTags: readonly string[];
+  readonly cacheTag: string;
+  /** The id without the version, so that a deletion reaches all versions. */
+  readonly keyId: string;
+  /** For the deletions that stand for several keys. */
+  readonly widerIds: readonly string[];
 }
 
 const cacheTags = new WeakMap<NamedCache, string>();
@@ -26,50 +27,63 @@ export function cacheTag(cache: NamedCache): string {
   return cacheTags.get(cache)!;
 }
 
-const keyTag = (id: string): string => `memokit:key:${id}`;
+export const keyTag = (id: string): string => `memokit:key:${id}`;
 
 /** Only copies in memory carry this tag, so it makes other processes read a replaced entry anew. */
 export const copyTag = (id: string): string => `memokit:copy:${id}`;
 
+/** An entry that an older release wrote may lack these. */
+export const impliedTagsOf = ({ widerIds }: Address): string[] => widerIds.map(keyTag);
+
+/** For its key, its cache and everything, and then the implied ones. */
+export function ownTagsOf(address: Address, impliedTags = impliedTagsOf(address)): string[] {
+  return [keyTag(address.keyId), address.cacheTag, EVERYTHING, ...impliedTags];
+}
+
 const idOf = (store: Store, cache: NamedCache, key: Key, version?: string): string =>
   store.digest(`${cache.id}${version === undefined ? '' : JSON.stringify(version)} ${keyText(key)}`);
 
-const tagsOfKeys = (store: Store, cache: NamedCache, keys: Key[]): string[] =>
-  [...new Set(keys)].map((key) => keyTag(idOf(store, cache, key)));
-
 export const tagsToDelete = (store: Store, cache: NamedCache, key: Key): string[] =>
-  tagsOfKeys(store, cache, [key, trimmed(key), withoutOrder(key)]);
+  [...new Set([key, trimmed(key), withoutOrder(key)])].map((each) => keyTag(idOf(store, cache, each)));
 
 export function addressIn(store: Store, cache: NamedCache, key: Key): Address {
   const id = idOf(store, cache, key, cache.version);
-  // A key's tag leaves out the version, so that a deletion reaches all versions.
-  const unversioned = cache.version === undefined ? id : idOf(store, cache, key);
   const short = trimmed(key);
-  const wider = [short, withoutPartition(short), withoutOrder(key)].filter((other) => !Object.is(other, key));
+  const wider: Key[] = [];
+  for (const other of [short, withoutPartition(short), withoutOrder(key)])
+    if (!Object.is(other, key) && !wider.includes(other)) wider.push(other);
   return {
     id,
-    ownTags: [keyTag(unversioned), cacheTag(cache), EVERYTHING],
-    impliedTags: wider.length ? tagsOfKeys(store, cache, wider) : [],
+    cacheTag: cacheTag(cache),
+    keyId: cache.version === undefined ? id : idOf(store, cache, key),
+    widerIds: wider.map((other) => idOf(store, cache, other)),
   };
 }
 
 /** What a cluster entry in memory needs beside its tags: that it was not deleted, and that the store is still heard. */
 export class Fence implements TaggedDependency {
-  readonly tags: TagSet;
+  /** Most invalidations are of the user's tags, and then none of these has to be made or looked up. */
+  private ownTags: readonly string[] | undefined = undefined;
 
   constructor(
     private readonly link: Link,
-    { id, ownTags, impliedTags }: Address,
-    since: number,
-  ) {
-    this.tags = new TagSet([...ownTags, ...impliedTags, copyTag(id)], since);
+    private readonly address: Address,
+    private validThrough: number,
+  ) {}
+
+  tags(): readonly string[] {
+    return (this.ownTags ??= [...ownTagsOf(this.address), copyTag(this.address.id)]);
   }
 
-  /** Most invalidations are of the user's tags, and then none of these has to be looked up. */
   isCurrent(): boolean {
-    const { tags } = this;
-    if (tags.validThrough >= clock.ownInvalidatedAt && !tags.isOutdated) tags.validThrough = clock.now;
-    return tags.isCurrent();
+    if (this.validThrough < clock.ownInvalidatedAt)
+      for (const tag of this.tags()) if (firstInvalidation(tag, this.validThrough) < Infinity) return false;
+    this.validThrough = clock.now;
+    return true;
+  }
+
+  recheck(): void {
+    this.isCurrent();
   }
 
   holds(): boolean {

@@ -5,6 +5,7 @@ import { tagsIn } from '../dependencies/tag-index';
 import type { TagSet } from '../dependencies/tag-set';
 import { isKeepable, isPrivate } from '../kernel/run';
 import type { Member, Outcome, Run } from '../kernel/steps';
+import { firstDifference } from '../keys/key';
 import { earliestAmong } from '../layers/follow';
 import { reportUnstorable } from '../layers/named';
 import { tagsOfResult } from '../layers/tags';
@@ -21,11 +22,14 @@ const LONGEST_LIFE_MS = 365 * 864e5;
 
 type Found = NonNullable<ReadResult['entry']>;
 
-/** One run's dealings with the store. `knownTags` are those that it had before it began. */
+/** One run's dealings with the store. */
 export interface Trip {
   readonly run: Run;
   readonly link: Link;
   readonly address: Address;
+  /** The tags that its member named before it began. */
+  readonly namedTags: readonly string[];
+  /** Those and memokit's own. */
   readonly knownTags: readonly string[];
   readonly lease: Lease | undefined;
   /** What the method of a batch has taken on, and so each of its ids. */
@@ -99,26 +103,31 @@ export function pack(store: Store, run: Run, value: unknown, ttl: number): Packe
   }
 }
 
+function carries(entry: Found, tags: readonly string[]): boolean {
+  const carried = tags.length > 16 ? new Set(entry.tags) : undefined;
+  return tags.every((tag) => carried?.has(tag) ?? entry.tags.includes(tag));
+}
+
 /** Throws if the entry is unreadable. Undefined if it lacks a tag that today's code would invalidate it by. */
-export function unpack({ run, link, knownTags }: Trip, entry: Found, askedAt: number): Copy | undefined {
+export function unpack(trip: Trip, entry: Found, askedAt: number): Copy | undefined {
+  const { run, link, namedTags, knownTags } = trip;
   const member = memberOf(run);
   const { codec, ttl } = member.options;
   const stored = link.store.deserialize(entry.value);
   const value = codec && !entry.tags.includes(NOT_ENCODED) ? codec.decode(stored) : stored;
   const resultTags = tagsOfResult(member, run.call, value);
-  if (!resultTags) return undefined;
-  const carried = entry.tags.length > 16 ? new Set(entry.tags) : undefined;
-  const carries = (tag: string): boolean => carried?.has(tag) ?? entry.tags.includes(tag);
-  if (!knownTags.every(carries) || !resultTags.every(carries)) return undefined;
+  // Most entries have just the tags that they were asked for with.
+  const isPlain = firstDifference(entry.tags, knownTags) === undefined;
+  if (!resultTags || !carries(entry, resultTags) || !(isPlain || carries(entry, knownTags))) return undefined;
   const storedAt = askedAt - entry.age;
-  const usedFor = entry.tags.find((tag) => tag.startsWith(USED_FOR))?.slice(USED_FOR.length);
+  const usedFor = isPlain ? undefined : entry.tags.find((tag) => tag.startsWith(USED_FOR));
   return {
     value,
     // A `ttl` function has had its say when the entry was stored. Asked again it would count from now.
     ttl: typeof ttl === 'number' ? Math.min(entry.ttl, ttl) : entry.ttl,
     storedAt,
-    usedUntil: storedAt + Number(usedFor ?? Infinity),
-    tags: entry.tags.filter((tag) => !isOwnTag(tag)),
+    usedUntil: usedFor ? storedAt + Number(usedFor.slice(USED_FOR.length)) : Infinity,
+    tags: isPlain ? namedTags : entry.tags.filter((tag) => !isOwnTag(tag)),
     commonTags: entry.commonTags,
   };
 }
@@ -152,6 +161,9 @@ function tagsToWrite(trip: Trip, ofEntry: readonly string[] = []): TagLists | un
   if ((frame.inheritedSince ?? Infinity) < link.hearingSince) invalidateHere([EVERYTHING]);
   if (run.hasEnded || isPrivate(run) || !isKeepable(run)) return undefined;
   if (frame.since < since && !new Fence(link, address, frame.since).isCurrent()) return undefined;
+  // Most runs have learned no tag since they began.
+  if (ofEntry.length === 0 && firstDifference(frame.tags()?.parts ?? [], trip.namedTags) === undefined)
+    return { own: knownTags };
   const common = commonTagsOf(trip);
   const taken = tagsIn(frame.tags(), common && trip.tagsOfBatch);
   return taken.includes(ANYTHING)
@@ -176,7 +188,7 @@ export async function offer(trip: Trip, value: unknown, ttl: number, onSend: () 
   // The store's fence covers invalidations after the lease. One from before it may not have reached the memory that
   // the value was built from. A hit on an untagged member leaves no trace in the run, and `invalidateAll` reaches
   // those too, so every run waits until that has been heard.
-  const tags = (await lease.isCaughtUp()) && tagsToWrite(trip, entry?.tags);
+  const tags = (lease.isCaughtUp() || (await link.catchUp())) && tagsToWrite(trip, entry?.tags);
   if (!tags) return 'refused';
   const accepted = await lease.write(tags, entry, onSend);
   if (accepted === undefined) return 'away';

@@ -35,9 +35,9 @@ export class Lease {
     }, RENEW_MS);
   }
 
-  /** Whether this process has heard every invalidation from before the lease. It asks the store if it must. */
-  isCaughtUp(): boolean | Promise<boolean> {
-    return this.link.store.hasHeard?.(this.token) || this.link.catchUp();
+  /** Whether this process is known to have heard every invalidation from before the lease. */
+  isCaughtUp(): boolean {
+    return this.link.store.hasHeard?.(this.token) ?? false;
   }
 
   /** Resolves to whether the write passed the fence, or to undefined if the store is away. */

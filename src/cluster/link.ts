@@ -2,7 +2,7 @@ import { clock, EVERYTHING } from '../dependencies/clock';
 import { invalidateHere } from '../dependencies/invalidate';
 import { hear } from '../member/invalidations';
 import type { Meter } from '../observe/meter';
-import { detached, NativePromise, succeeds } from '../support/async';
+import { detached, NativePromise, succeeds, thenInContext } from '../support/async';
 import { MemokitError } from '../support/errors';
 import { later, type Timer } from '../support/time';
 import { ignore } from '../support/values';
@@ -87,18 +87,10 @@ export class Link {
    * Undefined if the store is away. It is asked only once it has this process's invalidations.
    * `onLate` gets an answer that comes after memokit has stopped waiting for it.
    */
-  async ask<T>(question: () => Promise<T>, onLate?: (answer: T) => void): Promise<T | undefined> {
+  ask<T>(question: () => Promise<T>, onLate?: (answer: T) => void): Promise<T | undefined> | undefined {
     const sending = this.outbox.pending();
-    if (sending && !this.outage) await sending;
-    if (this.outage) return undefined;
-    let answer: Promise<T> | undefined;
-    try {
-      return await this.commands.wait((answer = question()));
-    } catch (error) {
-      if (onLate) answer?.then(onLate, ignore);
-      this.fail(error);
-      return undefined;
-    }
+    if (!sending || this.outage) return this.askNow(question, onLate);
+    return thenInContext(sending, () => this.askNow(question, onLate));
   }
 
   /** Resolves to whether this process has heard every invalidation that the store had when it was called. */
@@ -139,6 +131,22 @@ export class Link {
     this.outage ??= { cause: undefined };
     this.vouchedAt = -Infinity;
     return this.outbox.holdsTags() ? this.outage : undefined;
+  }
+
+  private askNow<T>(
+    question: () => Promise<T>,
+    onLate?: (answer: T) => void,
+  ): Promise<T | undefined> | undefined {
+    if (this.outage) return undefined;
+    try {
+      const answer = NativePromise.resolve(question());
+      return this.commands.wait(answer, (error) => {
+        if (onLate) answer.then(onLate, ignore);
+        return void this.fail(error);
+      });
+    } catch (error) {
+      return void this.fail(error);
+    }
   }
 
   private async send(tags: string[]): Promise<boolean> {

@@ -54,8 +54,8 @@ export class Links implements LinkOwner {
   }
 
   answered(): Promise<unknown> | undefined {
-    const pending = this.all.flatMap((link) => link.commands.drained() ?? []);
-    return pending.length ? NativePromise.all(pending) : undefined;
+    const pending = this.all.map((link) => link.commands.drained()).filter(Boolean);
+    return pending.length > 1 ? NativePromise.all(pending) : pending[0];
   }
 
   /** The share of links that are up, from 0 to 1. */

@@ -6,12 +6,11 @@ import { invoke } from '../kernel/invoke';
 import { startWith } from '../kernel/promises';
 import { fail, failInContext, hasMoved, judge } from '../kernel/run';
 import { type Loader, type Outcome, Run, type Steps } from '../kernel/steps';
-import { firstDifference } from '../keys/key';
 import { expiryAt } from '../layers/follow';
 import { preserveArguments } from '../layers/key';
 import type { Entry } from '../storage/entry';
 import { NativePromise } from '../support/async';
-import { type Address, copyTag, Fence } from './address';
+import { type Address, copyTag, Fence, impliedTagsOf, keyTag, ownTagsOf } from './address';
 import type { Copy, Trip } from './entries';
 import { allTagsOf, isWithin, lifetimeOf, memberOf, offer, ttlOf, unpack, unstorable } from './entries';
 import { Lease, Waiter } from './lease';
@@ -31,17 +30,21 @@ interface Read {
   readonly isUnsettled: ((tag: string) => boolean) | undefined;
 }
 
+const NO_READ: Read = { callers: 0, mayKeep: false, time: 0, isUnsettled: undefined };
+
 /** One run's way through the store: read the entry, or take the lease and compute, or wait for its holder. */
 export class Load implements Loader, Trip {
   private readonly member = memberOf(this.run);
   readonly link: Link = this.links.linkFor(this.address.id);
   private readonly createdAt = performance.now();
-  readonly knownTags: readonly string[];
+  private readonly impliedTags = impliedTagsOf(this.address);
+  readonly namedTags: readonly string[] = [...(this.run.frame.ownTags ?? [])];
+  readonly knownTags: readonly string[] = [...this.namedTags, ...ownTagsOf(this.address, this.impliedTags)];
   /** Joiners are numbered as they come. */
   private callers = 0;
   /** How many of them had come when the store last confirmed the outcome. For a later one it may be outdated. */
   private vouchedFor = 0;
-  private lastRead: Read = { callers: 0, mayKeep: false, time: 0, isUnsettled: undefined };
+  private lastRead = NO_READ;
   /** Set if the result turns out to be for other arguments than the key says. */
   private isMisfiled = false;
   private foundEntry = false;
@@ -61,7 +64,6 @@ export class Load implements Loader, Trip {
     private readonly after: Promise<unknown> | undefined,
   ) {
     run.fence = new Fence(this.link, address, run.since);
-    this.knownTags = [...(run.frame.ownTags ?? []), ...address.ownTags, ...address.impliedTags];
   }
 
   load(): void {
@@ -88,9 +90,9 @@ export class Load implements Loader, Trip {
 
   discard(): void {
     if (!this.foundEntry) return;
-    const [keyTag] = this.address.ownTags;
-    invalidateHere([keyTag]);
-    this.links.publish([keyTag]);
+    const tags = [keyTag(this.address.keyId)];
+    invalidateHere(tags);
+    this.links.publish(tags);
   }
 
   private end(): void {
@@ -139,8 +141,8 @@ export class Load implements Loader, Trip {
   }
 
   private read(maxAge: number): Promise<ReadResult> {
-    const { link, callers, knownTags: tags } = this;
-    const { id, impliedTags } = this.address;
+    const { link, callers, knownTags: tags, impliedTags } = this;
+    const { id } = this.address;
     const { purpose, isRetry } = this.run.call;
     const mayKeep = this.member.options.local && link.trustsMemory();
     this.lastRead = { callers, mayKeep, time: clock.now, isUnsettled: this.links.unsettledTags() };
@@ -171,9 +173,7 @@ export class Load implements Loader, Trip {
     const { call } = run;
     const { value } = copy;
     this.vouchedFor = this.lastRead.callers;
-    // Most entries have just the tags that the run has named, and a second set would have to be checked too.
-    if (firstDifference(copy.tags, [...(run.frame.ownTags ?? [])]) !== undefined)
-      run.frame.addTags(copy.tags);
+    if (copy.tags !== this.namedTags) run.frame.addTags(copy.tags);
     if (copy.commonTags) {
       // As when the batch was loaded, its ids share one set of these.
       const batch = new Frame(run.since);
@@ -227,7 +227,7 @@ export class Load implements Loader, Trip {
     if (outcome === 'written' || outcome === 'fenced') this.vouchedFor = Math.max(this.vouchedFor, sentFor);
     // Other processes hold the old value in memory. If the new one could not take its place, it has to go.
     if (run.call.purpose === 'refresh')
-      this.links.publish([outcome === 'written' ? copyTag(address.id) : address.ownTags[0]]);
+      this.links.publish([outcome === 'written' ? copyTag(address.id) : keyTag(address.keyId)]);
     const mayKeep = outcome === 'away' ? link.worksOffline() : outcome !== 'refused' && this.lastRead.mayKeep;
     this.settle(judged, mayKeep && member.options.local);
   }

@@ -8,7 +8,7 @@ import type { Layer } from '../member/definition';
 import type { SecondTier } from '../member/second-tier';
 import type { NamedCache } from '../storage/scopes';
 import { NativePromise } from '../support/async';
-import { type Address, addressIn, cacheTag, Fence, tagsToDelete } from './address';
+import { type Address, addressIn, cacheTag, Fence, ownTagsOf, tagsToDelete } from './address';
 import { memberOf, pack, ttlOf } from './entries';
 import { Lease } from './lease';
 import type { Link } from './link';
@@ -26,10 +26,9 @@ export class Tier extends Links implements SecondTier {
 
   readonly layer: Layer = (next, member) =>
     member.isPortable && {
-      answer(call) {
-        call.skipsMemory = !member.options.local;
-        return next.answer(call);
-      },
+      answer: member.options.local
+        ? next.answer
+        : (call) => next.answer(Object.assign(call, { skipsMemory: true })),
       miss(call, run) {
         if (run?.loader instanceof Load) call.isVouchedFor = run.loader.admit();
         return next.miss(call, run);
@@ -62,12 +61,12 @@ export class Tier extends Links implements SecondTier {
   /** Sends on a value from `cacheOf().set`, and returns the outcome for memory. */
   private put(run: Run, outcome: Outcome): Outcome {
     const address = this.addressOf(run);
-    const { id, ownTags, impliedTags } = address;
+    const { id } = address;
     const link = this.linkFor(id);
     const ttl = ttlOf(outcome);
     const entry = ttl > 0 && run.isCurrent() && !isPrivate(run) && pack(this.store, run, outcome.value, ttl);
     if (entry) {
-      const tags = [...tagsIn(run.frame.tags()), ...entry.tags, ...ownTags, ...impliedTags];
+      const tags = [...tagsIn(run.frame.tags()), ...entry.tags, ...ownTagsOf(address)];
       const put = this.write(id, tags, new TagSet(tags, run.since), entry).finally(() => {
         if (this.puts.get(id) === put) this.puts.delete(id);
       });

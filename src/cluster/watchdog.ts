@@ -13,7 +13,7 @@ export class NoAnswer extends Error {}
  * waits says nothing: what counts is whether the queue moves.
  */
 export class Watchdog {
-  /** The way to reject each unanswered command, oldest first. */
+  /** The way to fail each unanswered command, oldest first. */
   private readonly waiting = new Set<(error: unknown) => void>();
   private latest: Promise<unknown> | undefined;
   private silentTicks = 0;
@@ -22,21 +22,18 @@ export class Watchdog {
 
   constructor(private readonly store: Pick<Store, 'timeout' | 'received'>) {}
 
-  wait<T>(answer: Promise<T>): Promise<T> {
-    const promise = new NativePromise<T>((resolve, reject) => {
-      if (this.waiting.add(reject).size === 1) {
+  /** With `recover` the promise does not reject, but resolves to what that returns. */
+  wait<T>(answer: Promise<T>, recover?: (error: unknown) => undefined): Promise<T | undefined> {
+    const promise = new NativePromise<T | undefined>((resolve, reject) => {
+      const fail = recover ? (error: unknown): void => resolve(recover(error)) : reject;
+      if (this.waiting.add(fail).size === 1) {
         this.silentTicks = 0;
         this.received = this.store.received?.();
         this.planTick();
       }
-      const answered = (): void => {
-        if (!this.waiting.delete(reject)) return;
-        this.noteProgress();
-        if (this.waiting.size === 0) this.rest();
-      };
       answer.then(
-        (value) => (answered(), resolve(value)),
-        (error: unknown) => (answered(), reject(error)),
+        (value) => this.answered(fail) && resolve(value),
+        (error: unknown) => this.answered(fail) && fail(error),
       );
     });
     return (this.latest = promise);
@@ -50,6 +47,14 @@ export class Watchdog {
   /** The tick in which this falls was not silent. */
   noteProgress(): void {
     this.silentTicks = -1;
+  }
+
+  /** Returns whether the command was still waited for. */
+  private answered(fail: (error: unknown) => void): boolean {
+    if (!this.waiting.delete(fail)) return false;
+    this.noteProgress();
+    if (this.waiting.size === 0) this.rest();
+    return true;
   }
 
   /** A promise and a timer each hold the request in which they were made, so neither is kept. */
@@ -67,9 +72,10 @@ export class Watchdog {
       this.received = received;
       if (++this.silentTicks < TICKS) return this.planTick();
       const error = new NoAnswer(`no answer within ${this.store.timeout} ms`);
-      for (const reject of this.waiting) reject(error);
+      const unanswered = [...this.waiting];
       this.waiting.clear();
       this.rest();
+      for (const fail of unanswered) fail(error);
     }, delay);
   }
 }

@@ -113,7 +113,7 @@ export class Frame {
     if (this.unmerged) {
       const parts = [...this.unmerged];
       const groups = parts.length < MOST_UNMERGED ? parts : [new TagSet(parts, clock.now)];
-      this.merged = new TagSet([...groups, this.merged!], clock.now);
+      this.merged = new TagSet(groups.concat(this.merged!), clock.now);
       this.unmerged = undefined;
     }
     return this.merged;

@@ -58,8 +58,10 @@ const BEHAVIOUR: Omit<Registration, 'name' | 'prototype' | 'encode' | 'decode'> 
   storedForm(value) {
     const name = this.portableName();
     if (this.encode) return [name, 'encoded', this.encode(value)];
-    this.checkFields(value);
-    const fields = Reflect.ownKeys(value).filter((key) => typeof key === 'string' || isVisible(value, key));
+    const keys = Reflect.ownKeys(value);
+    if (keys.length === 0) this.checkFields(value);
+    if (keys.length === Object.keys(value).length) return [name, [], { ...value }];
+    const fields = keys.filter((key) => typeof key === 'string' || isVisible(value, key));
     const content = Object.fromEntries(fields.map((field) => [field, Reflect.get(value, field)]));
     return [name, fields.filter((field) => !isVisible(value, field)) as string[], content];
   },

@@ -6,7 +6,7 @@ import { addToIndex, compact, tagIndex, tagsIn, touchIndex } from './tag-index';
 import { LARGE, MOST_TAGS, type TagSet, upkeep } from './tag-set';
 
 /** Tag sets that are kept for long. It holds no value, since a WeakRef keeps it alive until its turn ends. */
-interface Holder {
+export interface Holder {
   /** About how many sets it has. The default is one. */
   readonly size?: number;
   /** Checks each of them, after which none of them needs the markers that exist now. */
@@ -115,8 +115,8 @@ export class TagWatch<Item> {
     books.watches.push(this);
   }
 
-  add(item: Item, sets: TagSet[]): void {
-    const tags = sets.flatMap((set) => tagsIn(set));
+  add(item: Item, set: TagSet | undefined, furtherTags: readonly string[]): void {
+    const tags = [...tagsIn(set), ...furtherTags];
     if (tags.length) this.tagsOf.set(item, tags);
     for (const tag of tags) this.byTag.set(tag, (this.byTag.get(tag) ?? new Set<Item>()).add(item));
   }

@@ -1,5 +1,5 @@
 import { afterOutermost, deleteOnStack, stack } from '../context/stack';
-import { bookkeeping } from '../dependencies/invalidate';
+import { bookkeeping, type Holder } from '../dependencies/invalidate';
 import type { TagSet } from '../dependencies/tag-set';
 import { type Key, sameKey } from '../keys/key';
 import { KeyMap } from '../keys/key-map';
@@ -166,7 +166,7 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
     this.policy.add(entry);
     if (!lifetime) return;
     (this.sweeps ??= new SweepPlan()).include(lifetime);
-    if (lifetime.tags ?? lifetime.others) for (const set of lifetime.tagSets()) this.keepChecking(set);
+    if (lifetime.tags ?? lifetime.others) for (const set of lifetime.holdersOfTags()) this.keepChecking(set);
   }
 
   drop(entry: QueuedEntry, _reason: Disposal): void {
@@ -245,7 +245,7 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
   }
 
   /** Many caches never have a second set of tags, and then need no ledger. */
-  private keepChecking(set: TagSet): void {
+  private keepChecking(set: Holder): void {
     const { keepChecking, Ledger } = bookkeeping;
     if (!Ledger) return;
     const sweeps = (this.sweeps ??= new SweepPlan());
@@ -254,8 +254,8 @@ export class Cache extends KeyMap<QueuedEntry> implements Storage {
       return keepChecking!(set);
     }
     if (!(sweeps.ledger ??= new Ledger()).add(set)) return;
-    const sets = (this.runs?.items() ?? []).flatMap(({ frame }) => frame.tags() ?? []);
-    for (const { lifetime } of this.items()) lifetime?.tagSets(sets);
+    const sets: Holder[] = (this.runs?.items() ?? []).flatMap(({ frame }) => frame.tags() ?? []);
+    for (const { lifetime } of this.items()) lifetime?.holdersOfTags(sets);
     sweeps.ledger.rewrite(sets);
   }
 

@@ -1,6 +1,7 @@
 // A settled result, what can end it, and what keeps it.
 import type { Frame } from '../context/frame';
 import { areCurrent, type Dependency } from '../dependencies/dependency';
+import type { Holder } from '../dependencies/invalidate';
 import type { TagSet } from '../dependencies/tag-set';
 import type { Key } from '../keys/key';
 import type { MissReason } from '../observe/meter';
@@ -11,8 +12,8 @@ import { EPOCH, roughUptime } from '../support/time';
 export type Disposal = 'evicted' | 'expired' | 'invalidated' | 'replaced';
 
 /** A dependency of one entry that tags of its own stand behind, which do not pass outward. A store's fence is one. */
-export interface TaggedDependency extends Dependency {
-  readonly tags?: TagSet;
+export interface TaggedDependency extends Dependency, Holder {
+  tags(): readonly string[];
 }
 
 export const failsNow = (dependency: Dependency): boolean => dependency.holds?.() === false;
@@ -23,7 +24,7 @@ export class Lifetime {
   staleFor = 0;
   /** Its dependencies. Tags stand apart, since most entries have no others, and writes and stores ask for them. */
   tags: TagSet | undefined = undefined;
-  others: readonly TaggedDependency[] | undefined = undefined;
+  others: readonly (Dependency & Partial<TaggedDependency>)[] | undefined = undefined;
 
   constructor(
     readonly storedAt: number,
@@ -68,11 +69,11 @@ export class Lifetime {
     return this.isInTime(now, 0) || !this.isCurrent() ? 'invalidated' : 'expired';
   }
 
-  /** Adds to `sets` those of all the tags whose invalidation ends it. */
-  tagSets(sets: TagSet[] = []): TagSet[] {
-    if (this.tags) sets.push(this.tags);
-    for (const { tags } of this.others ?? []) if (tags) sets.push(tags);
-    return sets;
+  /** Adds to `holders` those of its dependencies that have tags. */
+  holdersOfTags(holders: Holder[] = []): Holder[] {
+    if (this.tags) holders.push(this.tags);
+    if (this.others) for (const each of this.others) if (each.tags) holders.push(each as TaggedDependency);
+    return holders;
   }
 }
 

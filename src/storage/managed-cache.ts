@@ -74,7 +74,7 @@ export class ManagedCache extends Cache {
     super.add(entry);
     const { TagWatch } = bookkeeping;
     if (TagWatch && this.limits.dispose) this.watch ??= new TagWatch((touched) => this.dropOutdated(touched));
-    if (lifetime) this.watch?.add(entry, lifetime.tagSets());
+    this.watch?.add(entry, lifetime?.tags, lifetime?.others?.flatMap((each) => each.tags?.() ?? []) ?? []);
     this.sizes.set(entry, bytes);
     this.bytes += bytes;
   }

@@ -1,6 +1,6 @@
 // Finds what in a value would not come back from a store the same, and says where it is and how to mend that.
 import { classNameOf, registrationFor } from '../keys/class-hints';
-import { kindOf, type Registration, type StoredInstance } from '../keys/classify';
+import { kindOf, PRINTER, type Registration, type StoredInstance } from '../keys/classify';
 import { isComposite } from '../support/values';
 import { childrenOf, pathText, type Step, typeNameOf } from './walk';
 
@@ -20,9 +20,17 @@ const fixIn = (owner: Registration | undefined): string =>
     ? `Give registerClass(${owner.name}) \`encode\` and \`decode\``
     : 'Leave it out, or map the result with `codec`';
 
-/** Throws an error whose message names the path and the fix. Returns the stored form of each registered instance. */
-export function checkStorable(root: unknown): Map<unknown, StoredInstance> {
-  const instances = new Map<unknown, StoredInstance>();
+/** What a check has found in a value. */
+interface Contents {
+  /** The stored form of each registered instance. */
+  readonly instances: Map<unknown, StoredInstance>;
+  /** Whether an object has the symbol that tells Node how to print it. */
+  hasPrinter: boolean;
+}
+
+/** Throws an error whose message names the path and the fix. */
+export function checkStorable(root: unknown): Contents {
+  const contents: Contents = { instances: new Map(), hasPrinter: false };
   /** True once all that is inside an object has been checked. */
   const checked = new Map<object, boolean>();
   const path: Step[] = [];
@@ -39,11 +47,12 @@ export function checkStorable(root: unknown): Map<unknown, StoredInstance> {
       return;
     }
     checked.set(value, false);
+    contents.hasPrinter ||= Object.hasOwn(value, PRINTER);
     const type = typeNameOf(value);
     let children: [Step, unknown][];
     if (registration) {
       const stored = registration.storedForm(value);
-      instances.set(value, stored);
+      contents.instances.set(value, stored);
       children = registration.encode ? [['encode()', stored[2]]] : Object.entries(stored[2] as object);
     } else {
       if (!type) return refuse(`an instance of ${classNameOf(value)}`, `Add ${registrationFor(value)}`);
@@ -59,5 +68,5 @@ export function checkStorable(root: unknown): Map<unknown, StoredInstance> {
     checked.set(value, true);
   };
   check(root, undefined);
-  return instances;
+  return contents;
 }

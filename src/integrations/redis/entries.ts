@@ -24,6 +24,17 @@ const NEEDS_LIST = 'list:';
 /** A write needs the age of its lease, so the time at which it was asked for travels after this. */
 const ASKED_AT = '@';
 
+function tokenIn(lease: string): string {
+  const end = lease.indexOf(ASKED_AT);
+  return end < 0 ? lease : lease.slice(0, end);
+}
+
+/**
+ * Most leases end this soon, and a waiter's first polls find that. Subscribing would take it four commands, and on a
+ * cluster each message goes to every node. So it listens only after this long, and only an older lease says that it ends.
+ */
+export const SHORT_LEASE_MS = 25;
+
 type Lists = Map<Write['commonTags'], { name: string; text: string }>;
 
 /** The lists that several of the writes have in common. */
@@ -53,13 +64,16 @@ export class Entries {
   readonly reads: Gatherer<ReadRequest, ReadResult> = new Gatherer((all) => this.read(all, []), this.flush);
   readonly writes: Gatherer<Write, boolean> = new Gatherer((all) => this.write(all), this.flush);
   readonly renewals: Gatherer<Renewal, boolean> = new Gatherer((all) => this.renew(all), this.flush);
+  private readonly restampRank: string;
 
   constructor(
     private readonly markers: Markers,
-    private readonly maxMarkers: number,
+    maxMarkers: number,
     private readonly leaseChannels: string,
     private readonly onForgotten: () => void,
-  ) {}
+  ) {
+    this.restampRank = `${-Math.ceil(maxMarkers / 4)}`;
+  }
 
   private keysOf(commands: { id: string }[], listNames: string[]): string[] {
     const keys = [];
@@ -71,24 +85,30 @@ export class Entries {
   /** A script may touch only the keys that it was given, so entries that turn out to have a list are read again. */
   private async read(requests: ReadRequest[], listNames: string[]): Promise<ReadResult[]> {
     const askedAt = Math.floor(performance.now());
+    const tagTexts = [];
     let fields = '';
-    for (const { maxAge, seize, tags, impliedTags = [] } of requests)
-      fields += `${seize ? -1 : Math.min(maxAge, Number.MAX_SAFE_INTEGER)}\t${joinTags(impliedTags)}\t${joinTags(tags)}\t`;
-    const args = [`${requests.length}`, fields, `${Math.ceil(this.maxMarkers / 4)}`];
+    for (const { maxAge, seize, tags, impliedTags = [] } of requests) {
+      const text = joinTags(tags);
+      tagTexts.push(text);
+      fields += `${seize ? -1 : Math.min(maxAge, Number.MAX_SAFE_INTEGER)}\t${joinTags(impliedTags)}\t${text}\t`;
+    }
+    const args = [`${requests.length}`, fields, this.restampRank];
     const reply = await this.markers.run(READ, this.keysOf(requests, listNames), args);
 
     const lists = listNames.length ? listsAtEndOf(reply, listNames) : undefined;
     const again: [index: number, listName: string][] = [];
-    const results = requests.map(({ impliedTags = [] }, i): ReadResult => {
+    const results: ReadResult[] = [];
+    for (let i = 0; i < requests.length; i++) {
       const text = String(reply[2 * i + 1] || '');
       const ageAndLease = Number(reply[2 * i + 2]);
-      const entry = parseEntry(text, Math.floor(ageAndLease / 2), lists);
-      entry?.tags.push(...impliedTags);
+      const entry = text
+        ? parseEntry(text, Math.floor(ageAndLease / 2), requests[i], tagTexts[i], lists)
+        : undefined;
       if (text === 'forgotten') this.onForgotten();
-      if (text.startsWith(NEEDS_LIST)) again.push([i, text.slice(NEEDS_LIST.length)]);
+      if (!entry && text.startsWith(NEEDS_LIST)) again.push([i, text.slice(NEEDS_LIST.length)]);
       const lease = ageAndLease % 2 ? `${reply[0]}${i + 1}${ASKED_AT}${askedAt}` : undefined;
-      return { lease, entry, unreadable: text === 'unreadable' };
-    });
+      results.push({ lease, entry, unreadable: text === 'unreadable' });
+    }
     if (again.length === 0) return results;
     this.markers.onProgress();
     const [rest, names] = [again.map(([i]) => requests[i]), new Set(again.map(([, name]) => name))];
@@ -102,13 +122,15 @@ export class Entries {
     let fields = '';
     for (const { text } of lists.values()) fields += `${text}\t`;
     for (const { id, lease, tags, commonTags, entry, declined } of writes) {
-      const [token, askedAt = 0] = lease.split(ASKED_AT);
-      const list = lists.get(commonTags);
+      const token = tokenIn(lease);
+      const age = Math.ceil(now - Number(lease.slice(token.length + 1)));
+      const waking = declined ? `${id}\tdeclined` : age < SHORT_LEASE_MS ? '\t' : `${id}\tended`;
+      const list = commonTags && lists.get(commonTags);
       const tagText = joinTags(commonTags && !list ? [...tags, ...commonTags] : tags);
       const times = entry ? `${Math.ceil(entry.ttl)}\t${Math.ceil(entry.keepFor)}` : '\t';
       const value = entry?.value ?? '';
-      fields += `${token}\t${Math.ceil(now - Number(askedAt))}\t${tagText}\t${list?.name ?? ''}\t`;
-      fields += `${id}\t${declined ? 'declined' : 'ended'}\t${times}\t${Buffer.byteLength(value)}\t${value}\t`;
+      fields += `${token}\t${age}\t${list?.name ?? ''}\t${waking}\t${times}\t`;
+      fields += `${Buffer.byteLength(value)}\t${tagText}\t${value}\t`;
     }
     const listNames = [...lists.values()].map(({ name }) => name);
     const args = [`${writes.length}`, concealed(fields), this.leaseChannels];
@@ -118,7 +140,7 @@ export class Entries {
 
   private async renew(leases: Renewal[]): Promise<boolean[]> {
     const keys = leases.map(({ id }) => this.markers.leaseKey(id));
-    const tokens = leases.map(({ lease }) => lease.split(ASKED_AT)[0]);
+    const tokens = leases.map(({ lease }) => tokenIn(lease));
     return (await this.markers.run(RENEW, keys, tokens)).map((renewed) => Number(renewed) === 1);
   }
 }

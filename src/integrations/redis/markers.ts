@@ -44,14 +44,8 @@ export class Markers {
     const { epoch, clock } = this.witnessed;
     const isLoaded = this.loaded.has(script);
     if (!isLoaded) this.loaded.add(script);
-    const common: Argument[] = [`${randomInt(1, 2 ** 46)}`, this.witness, epoch, `${clock}`];
-    return this.connection.run(
-      script,
-      isLoaded,
-      [this.key].concat(keys),
-      common.concat(args),
-      this.onProgress,
-    );
+    const allArgs = [`${randomInt(1, 2 ** 46)}`, this.witness, epoch, `${clock}`, ...args];
+    return this.connection.run(script, isLoaded, [this.key, ...keys], allArgs, this.onProgress);
   }
 
   /** The tags that were invalidated after `since`. If `isLost`, there were more than those. */

@@ -8,8 +8,9 @@ export const NOWHERE: Position = { epoch: '0', clock: 0 };
 
 /** Replies, messages and leases all begin with one. */
 export function positionIn(text: unknown): Position {
-  const [epoch, clock] = String(text).split(' ', 2);
-  return { epoch, clock: Number(clock) };
+  const words = String(text);
+  const space = words.indexOf(' ');
+  return { epoch: words.slice(0, space), clock: parseInt(words.slice(space + 1), 10) };
 }
 
 export function hasReached(at: Position, goal: Position): boolean {

@@ -85,8 +85,7 @@ end
 
 -- Whether what was stamped with an epoch and a time still stands, under its tags and those of its list.
 local function isValid(ofEpoch, since, tags, list)
-  if tonumber(ofEpoch) ~= epoch then return false end
-  since = tonumber(since)
+  if ofEpoch ~= epoch then return false end
   if since == clock then return true end
   if since > clock or since < floor then return false end
   if list then list.last = list.last or lastInvalidation(list.tags) end
@@ -102,7 +101,7 @@ local position = string.format('%.0f %.0f', epoch, clock)
 
 /**
  * The fields of a read are maxAge (negative to seize the lease), the implied tags and the tags.
- * ARGV[7]: after how many newer markers an entry gets a new stamp.
+ * ARGV[7]: the rank of a marker, from the newest. An entry that is older than that one gets a new stamp.
  * Returns what its leases begin with, if any. Then for each read the entry or what was wrong with it, and twice its age, plus
  * one if it got the lease. Then the lists. If no list was given, an entry that needs one is answered with its name.
  */
@@ -118,14 +117,20 @@ for i = 2 * count + 2, #KEYS do
   lists[string.match(KEYS[i], '%x+$')] = reply[i] and { tags = tags }
 end
 
+local HEADER = '^(%d+) (%d+) (%d+) (%d+)\\n'
+local restampBefore
+
 -- Returns what to answer, the age, and whether that makes a lease needless.
-local function look(key, maxAge, impliedTags)
+local function look(key, maxAge, impliedTags, knownTags)
   local entry = redis.pcall('GET', key)
   if not entry then return false, 0 end
-  local text, left, start = type(entry) == 'string' and entry or '', call('PTTL', key), 1
-  local _, preambleEnd, listName = find(text, '^0 2 %d+ %d+\\n(%x+)\\n')
-  if listName then start = preambleEnd + 1 end
-  local _, headerEnd, ofEpoch, since, ttl, keepFor = find(text, '^(%d+) (%d+) (%d+) (%d+)\\n', start)
+  local text, left, listName = type(entry) == 'string' and entry or '', call('PTTL', key), nil
+  local start, headerEnd, ofEpoch, since, ttl, keepFor = find(text, HEADER)
+  -- An entry of version 2 begins with a header that stands for none, and the name of its list.
+  if ofEpoch == '0' and since == '2' then
+    listName = string.match(text, '^(%x+)\\n', headerEnd + 1)
+    if listName then start, headerEnd, ofEpoch, since, ttl, keepFor = find(text, HEADER, headerEnd + #listName + 2) end
+  end
   local tagsEnd = headerEnd and left >= 0 and find(text, '\\n\\n', headerEnd + 1, true)
   if not tagsEnd then
     call('DEL', key)
@@ -134,15 +139,16 @@ local function look(key, maxAge, impliedTags)
   if listName and not hasLists then return 'list:' .. listName, 0, true end
   local list, age = listName and lists[listName], math.max(tonumber(keepFor) - left, 0)
   if listName and not list then return false, 0 end
-  local isFresh = age < tonumber(ttl)
-  if tonumber(since) == clock and tonumber(ofEpoch) == epoch then return text, age, isFresh and age < maxAge end
-  if not isValid(ofEpoch, since, sub(text, headerEnd + 1, tagsEnd) .. impliedTags, list) then
-    return isFresh and tonumber(ofEpoch) == epoch and tonumber(since) < floor and 'forgotten', 0
+  local isFresh, tags = age < tonumber(ttl), sub(text, headerEnd + 1, tagsEnd - 1)
+  local stampEnd = start + #ofEpoch + #since
+  ofEpoch, since = tonumber(ofEpoch), tonumber(since)
+  if not isValid(ofEpoch, since, tags == knownTags and tags or tags .. '\\n' .. impliedTags, list) then
+    return isFresh and ofEpoch == epoch and since < floor and 'forgotten', 0
   end
-  local restampAfter = tonumber(ARGV[7])
-  -- An entry that is read moves ahead of the floor. A batch has at most 1,000 tags, which saves most counting.
-  if (clock - tonumber(since)) * 1001 >= restampAfter and call('ZCOUNT', markers, '(' .. since, '+inf') >= restampAfter then
-    redis.pcall('SET', key, sub(text, 1, start - 1) .. stamp() .. sub(text, start + #ofEpoch + #since + 1), 'KEEPTTL')
+  -- An entry that is read moves ahead of the floor.
+  if since < clock then
+    restampBefore = restampBefore or tonumber(call('ZRANGE', markers, ARGV[7], ARGV[7], 'WITHSCORES')[2] or 0)
+    if since < restampBefore then redis.pcall('SET', key, sub(text, 1, start - 1) .. stamp() .. sub(text, stampEnd + 1), 'KEEPTTL') end
   end
   return text, age, isFresh and age < maxAge
 end
@@ -153,14 +159,13 @@ local function takeLease(key, mine, seizes, tags)
   local held = redis.pcall('GET', key)
   local ofEpoch, since, holder = string.match(type(held) == 'string' and held or '', '^(%d+) (%d+) (.*)')
   -- A client that reconnects sends a command again, which then finds its own lease.
-  if ofEpoch and not seizes and holder ~= mine and isValid(ofEpoch, since, tags) then return false end
+  if ofEpoch and not seizes and holder ~= mine and isValid(tonumber(ofEpoch), tonumber(since), tags) then return false end
   return call('SET', key, lease, 'PX', '${LEASE_MS}')
 end
 
 for n = 1, count do
-  local maxAge = tonumber(field())
-  local found, age, isSettled = look(KEYS[2 * n], maxAge, field())
-  local tags = field()
+  local maxAge, impliedTags, tags = tonumber(field()), field(), field()
+  local found, age, isSettled = look(KEYS[2 * n], maxAge, impliedTags, tags)
   local isLeased = not isSettled and takeLease(KEYS[2 * n + 1], ARGV[1] .. '-' .. n, maxAge < 0, tags)
   reply[2 * n], reply[2 * n + 1] = found, 2 * age + (isLeased and 1 or 0)
 end
@@ -178,8 +183,8 @@ return reply
 `);
 
 /**
- * The fields begin with the tags of each list. Those of a write are the lease, its age, the tags, the name of its list,
- * the id and the word that wake its waiters, ttl and keepFor (empty to store nothing), and the value after its length.
+ * The fields begin with the tags of each list. Those of a write are the lease, its age, the name of its list, the id and
+ * the word that wake its waiters (if any listen), ttl and keepFor (empty to store nothing), the value's length, the tags and the value.
  * ARGV[7]: what the channels of leases begin with.
  */
 export const WRITE = script(`${PRELUDE}${PUBLISHING}${ENTRIES}
@@ -195,14 +200,14 @@ for i = 2 * count + 2, #KEYS do
 end
 for n = 1, count do
   local entryKey, leaseKey = KEYS[2 * n], KEYS[2 * n + 1]
-  local lease, leaseAge, tags, listName = field(), tonumber(field()), field(), field()
-  local id, word, ttl, keepFor = field(), field(), field(), field()
-  local value, list = field(tonumber(field())), lists[listName]
+  local _, last, lease, leaseAge, listName, id, word, ttl, keepFor, length = find(fields, '^${'([^\\t]*)\\t'.repeat(8)}', at)
+  at, leaseAge = last + 1, tonumber(leaseAge)
+  local tags, value, list = field(), field(tonumber(length)), lists[listName]
   local held = redis.pcall('GET', leaseKey)
   local ofEpoch, since = string.match(lease, '^(%d+) (%d+) ')
   -- A holder whose event loop was blocked could not renew, and its value is as good as ever.
   local lapsed = held ~= lease and (not held or leaseAge >= ${LEASE_MS}) and not hasNewerEntry(entryKey, leaseAge)
-  local valid = (held == lease or lapsed) and isValid(ofEpoch or 0, since, tags, list)
+  local valid = (held == lease or lapsed) and isValid(tonumber(ofEpoch or 0), tonumber(since or 0), tags, list)
   local stores = valid and keepFor ~= ''
   if stores then
     local times = ' ' .. ttl .. ' ' .. keepFor .. '\\n'
@@ -212,7 +217,7 @@ for n = 1, count do
     if list then list.keepFor = math.max(list.keepFor, tonumber(keepFor)) end
   end
   if held == lease then call('DEL', leaseKey) end
-  if held == lease or stores then publish(ARGV[7] .. id, entryKey, word) end
+  if word ~= '' and (held == lease or stores) then publish(ARGV[7] .. id, entryKey, word) end
   reply[n] = valid and 1 or 0
 end
 for _, list in pairs(lists) do

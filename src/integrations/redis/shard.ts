@@ -1,6 +1,7 @@
 import type { ReadRequest, ReadResult, Store, StoredEntry, StoreWatcher } from '../../cluster/store';
+import { later } from '../../support/time';
 import type { Connection } from './connection';
-import { Entries } from './entries';
+import { Entries, SHORT_LEASE_MS } from './entries';
 import { Feed } from './feed';
 import { digest, joinTags } from './format';
 import { Markers } from './markers';
@@ -104,13 +105,17 @@ export class Shard implements Store {
   }
 
   onLeaseEnd(id: string, wake: (declined: boolean) => void): () => void {
-    // The lease may have ended before the subscription began, so that is a reason to look too.
-    return this.common.subscription.listen(
-      this.leaseChannels + id,
-      this.markers.entryKey(id),
-      (word) => wake(word === 'declined'),
-      () => wake(false),
-    );
+    let stop = (): void => clearTimeout(timer);
+    const timer = later(() => {
+      // The lease may have ended before the subscription began, so that is a reason to look too.
+      stop = this.common.subscription.listen(
+        this.leaseChannels + id,
+        this.markers.entryKey(id),
+        (word) => wake(word === 'declined'),
+        () => wake(false),
+      );
+    }, SHORT_LEASE_MS);
+    return () => stop();
   }
 
   async invalidate(tags: readonly string[]): Promise<void> {

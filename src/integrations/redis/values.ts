@@ -26,11 +26,12 @@ function shapeOf(value: object): ReturnType<typeof defaultStringifyOperations.sh
 }
 
 export function serialize(value: unknown, maxBytes: number): string {
-  const instances = checkStorable(value);
+  const { instances, hasPrinter } = checkStorable(value);
   const reducers = { Class: (each: unknown) => instances.get(each), Buffer: bufferText, View: ownBytes };
   let text: string;
   try {
-    text = stringify(value, reducers, { operations: { shapeOf } });
+    // devalue merges any operations with its own in each call, which is a quarter of the time for a small value.
+    text = stringify(value, reducers, hasPrinter ? { operations: { shapeOf } } : undefined);
   } catch (error) {
     // devalue's own error holds the whole value.
     throw error instanceof DevalueError ? stripped(error) : error;
