@@ -4,7 +4,7 @@ import { Session } from 'node:inspector/promises';
 
 const REDIS_CLIENT = /node_modules\/(ioredis|@ioredis|@redis|redis-parser|standard-as-callback|denque)\//;
 /** The peers, and all that they use, are installed beside the benchmarks. The shop's own packages are not. */
-const CACHE = /node_modules\/memokit\/|\/bench\/(node_modules\/|app\/floor)/;
+const CACHE = /node_modules\/(memokit|devalue)\/|\/bench\/(node_modules\/|app\/floor)/;
 
 const session = new Session();
 session.connect();
