@@ -1,4 +1,4 @@
-import { inEachSet, interleave, median, onEachNode, readable, table } from './harness.mjs';
+import { interleave, middleSet, onEachNode, readable, table } from './harness.mjs';
 import { RELEASED } from './libraries.mjs';
 
 const ROWS = [
@@ -14,10 +14,8 @@ export async function batches() {
     const cells = [];
     for (const [, ...workers] of ROWS) {
       // The first seven rounds or so are slower, while the heap takes new pages from the system.
-      const sets = await inEachSet(() => interleave('batches-worker.mjs', workers, 21));
-      const ratio = median(sets.map(([a, b]) => a / b));
-      const [a, b] = sets.find((times) => times[0] / times[1] === ratio);
-      cells.push(`**${ratio.toFixed(2)}** (${readable(a)} over ${readable(b)})`);
+      const [a, b] = await middleSet(() => interleave('batches-worker.mjs', workers, 21));
+      cells.push(`**${(a / b).toFixed(2)}** (${readable(a)} over ${readable(b)})`);
     }
     return cells;
   });

@@ -20,6 +20,12 @@ export async function inEachSet(measure) {
   return sets;
 }
 
+/** For a `measure` that gives two times. Returns those of the set in which their ratio is the median. */
+export async function middleSet(measure) {
+  const sets = await inEachSet(measure);
+  return sets.sort(([a, b], [c, d]) => a / b - c / d)[sets.length >> 1];
+}
+
 let execPath = process.execPath;
 
 /** Calls `measure` with its workers on this Node, and again on Node 24, whose async context costs less. */

@@ -1,6 +1,6 @@
 import { RedisServer } from '../__tests__/support/redis-server.cjs';
 import { buildRelease } from '../scripts/build-release.cjs';
-import { interleave, median, readable, table, worker } from './harness.mjs';
+import { interleave, median, middleSet, readable, table, worker } from './harness.mjs';
 
 const LIBRARIES = ['memokit', 'bentocache'];
 
@@ -28,10 +28,8 @@ async function besideBentocache(port, distantPort) {
     ['redis, tags', 'Redis hit, five tags'],
     ['redis, batch', 'Redis hit, in a batch of 1,000 ids'],
   ]) {
-    const times = await interleave(
-      'redis-worker.mjs',
-      LIBRARIES.map((library) => [library, workload, at]),
-    );
+    const workers = LIBRARIES.map((library) => [library, workload, at]);
+    const times = await middleSet(() => interleave('redis-worker.mjs', workers));
     rows.push([label, ...times.map(readable), (times[0] / times[1]).toFixed(2)]);
   }
   const runs = [];

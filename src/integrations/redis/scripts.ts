@@ -139,16 +139,17 @@ local function look(key, maxAge, impliedTags, knownTags)
   if listName and not hasLists then return 'list:' .. listName, 0, true end
   local list, age = listName and lists[listName], math.max(tonumber(keepFor) - left, 0)
   if listName and not list then return false, 0 end
-  local isFresh, tags = age < tonumber(ttl), sub(text, headerEnd + 1, tagsEnd - 1)
-  local stampEnd = start + #ofEpoch + #since
+  local isFresh, stampEnd = age < tonumber(ttl), start + #ofEpoch + #since
   ofEpoch, since = tonumber(ofEpoch), tonumber(since)
+  if since == clock and ofEpoch == epoch then return text, age, isFresh and age < maxAge end
+  local tags = sub(text, headerEnd + 1, tagsEnd - 1)
   if not isValid(ofEpoch, since, tags == knownTags and tags or tags .. '\\n' .. impliedTags, list) then
     return isFresh and ofEpoch == epoch and since < floor and 'forgotten', 0
   end
   -- An entry that is read moves ahead of the floor.
-  if since < clock then
-    restampBefore = restampBefore or tonumber(call('ZRANGE', markers, ARGV[7], ARGV[7], 'WITHSCORES')[2] or 0)
-    if since < restampBefore then redis.pcall('SET', key, sub(text, 1, start - 1) .. stamp() .. sub(text, stampEnd + 1), 'KEEPTTL') end
+  restampBefore = restampBefore or tonumber(call('ZRANGE', markers, ARGV[7], ARGV[7], 'WITHSCORES')[2] or 0)
+  if since < restampBefore then
+    redis.pcall('SET', key, sub(text, 1, start - 1) .. stamp() .. sub(text, stampEnd + 1), 'KEEPTTL')
   end
   return text, age, isFresh and age < maxAge
 end
