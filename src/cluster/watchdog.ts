@@ -14,7 +14,7 @@ export class NoAnswer extends Error {}
  */
 export class Watchdog {
   /** The way to fail each unanswered command, oldest first. */
-  private readonly waiting = new Set<(error: unknown) => void>();
+  private waiting = new Set<(error: unknown) => void>();
   private latest: Promise<unknown> | undefined;
   private silentTicks = 0;
   private timer: Timer | undefined;
@@ -57,10 +57,14 @@ export class Watchdog {
     return true;
   }
 
-  /** A promise and a timer each hold the request in which they were made, so neither is kept. */
+  /**
+   * A promise and a timer each hold the request in which they were made, so neither is kept. Nor is the set: in V8 the
+   * outgrown tables of an old one keep whatever has passed through it, until the next full collection.
+   */
   private rest(): void {
     clearTimeout(this.timer);
     this.timer = this.latest = undefined;
+    this.waiting = new Set();
   }
 
   /** This timer keeps the process alive, since a caller may be waiting while no socket is open yet. */
@@ -72,8 +76,7 @@ export class Watchdog {
       this.received = received;
       if (++this.silentTicks < TICKS) return this.planTick();
       const error = new NoAnswer(`no answer within ${this.store.timeout} ms`);
-      const unanswered = [...this.waiting];
-      this.waiting.clear();
+      const unanswered = this.waiting;
       this.rest();
       for (const fail of unanswered) fail(error);
     }, delay);

@@ -144,7 +144,9 @@ export class KeyMap<T extends Keyed> {
     if (!parent) return (this.tree = undefined);
     parent.children.delete(tokenAt(key, parent.at));
     const sortsPartitions = parent === this.tree && parent.at === 1 && key[0] === PARTITION;
-    if (parent.children.size === 1 && !sortsPartitions)
+    // In V8 the outgrown tables of an old Map keep whatever has passed through it, until the next full collection.
+    if (parent.children.size === 0) this.tree = undefined;
+    else if (parent.children.size === 1 && !sortsPartitions)
       this.attach(grandparent, key, parent.children.values().next().value!);
   }
 
