@@ -222,6 +222,21 @@ test('a deep recursion with diamonds follows its deepest tag, and is checked wit
   expect([cacheOf(level).has(30_000), cacheOf(level).has(1)]).toEqual([false, true]);
 });
 
+test.each([1, 2, 3, 8, 9])(
+  'a deep recursion with diamonds over only %p tags follows each of them',
+  (count) => {
+    const row = memoize((id) => id, { tags: (id) => [`row:${id}`] });
+    const level = memoize((n) => (n > 1 && [level(n - 1), level(n - 2)], row(n % count)), { max: Infinity });
+    for (let id = 0; id < count; id++) {
+      for (let n = 0; n <= 1000; n++) level(n);
+      invalidateTags('unrelated');
+      expect([count + 1, 1000].map((n) => cacheOf(level).has(n))).toEqual([true, true]);
+      invalidateTags(`row:${id}`);
+      expect([count + 1, 1000].map((n) => cacheOf(level).has(n))).toEqual([false, false]);
+    }
+  },
+);
+
 test.each([
   [100_000, 1, []],
   [100_001, 2, ['MEMOKIT_TOO_MANY_TAGS']],

@@ -6,6 +6,8 @@ import type { Dependency } from './dependency';
 export const MOST_TAGS = 100_000;
 /** From this many tags on, it pays to ask the index before walking a graph. */
 export const LARGE = 256;
+/** Up to this many tags are copied from inner sets, since a list takes less memory than a graph, and less time to check. */
+const SMALL = 8;
 
 /** Work that only invalidation needs, and brings. A bundle that has no way to invalidate keeps these stand-ins. */
 export const upkeep = shared('upkeep of tags', {
@@ -17,9 +19,19 @@ export const upkeep = shared('upkeep of tags', {
   },
 });
 
+/** Undefined unless the inner sets are mere lists. A deep graph can have few tags too, and is not walked. */
+function shortListOf(parts: TagSet['parts']): string[] | undefined {
+  const tags: string[] = [];
+  for (const part of parts)
+    for (const tag of typeof part === 'string' ? [part] : part.parts)
+      if (typeof tag !== 'string' || tags.push(tag) > SMALL) return undefined;
+  // An array that grew has spare room.
+  return tags.slice();
+}
+
 /**
- * The tags that a value was built from, as one dependency. It points at the sets of inner calls and does not
- * copy their tags, so a deep recursion or a diamond costs one link for each call. It remembers when it was
+ * The tags that a value was built from, as one dependency. It points at the sets of inner calls and copies
+ * only a few tags, so a deep recursion or a diamond costs one link for each call. It remembers when it was
  * last checked, so a hit is one comparison while nothing is invalidated. Nothing points from a tag to a set,
  * so a tag keeps nothing alive, and a set holds no value.
  */
@@ -50,6 +62,7 @@ export class TagSet implements Dependency {
     if (end < Infinity) void (this.isCurrent() && this.endAt(end));
     else if (this.weight >= LARGE && heaviest <= MOST_TAGS && this.isCurrent())
       upkeep.compact(this, heaviest);
+    else if (heaviest && this.weight <= SMALL) this.parts = shortListOf(parts) ?? parts;
   }
 
   /** For a value whose tags could not be read. What cannot be invalidated is never current. */
