@@ -17,6 +17,8 @@ export function later(action: () => void, ms: number): Timer {
 }
 
 const MOST_REUSES = 32;
+/** Watching for the end of a turn costs as much as many readings, so it waits until this many were the same. */
+const REPEATS_BEFORE_REUSE = 16;
 
 /** A test may fake the clock and move it within a turn, so only the engine's own is ever left unasked. */
 const nativeNow = isNative(Date.now) ? Date.now : undefined;
@@ -24,7 +26,7 @@ const nextTick = globalThis.process?.nextTick;
 
 export const EPOCH = shared('epoch', Date.now());
 
-const reading = { uptime: 0, reusesLeft: 0, isTurnWatched: false };
+const reading = { uptime: 0, repeats: 0, reusesLeft: 0, isTurnWatched: false };
 
 function endTurn(): void {
   reading.reusesLeft = 0;
@@ -33,7 +35,8 @@ function endTurn(): void {
 
 function readClock(): number {
   const elapsed = Date.now() - EPOCH;
-  reading.reusesLeft = elapsed === reading.uptime && Date.now === nativeNow ? MOST_REUSES : 0;
+  reading.repeats = elapsed === reading.uptime && Date.now === nativeNow ? reading.repeats + 1 : 0;
+  reading.reusesLeft = reading.repeats >= REPEATS_BEFORE_REUSE ? MOST_REUSES : 0;
   if (reading.reusesLeft && !reading.isTurnWatched) {
     reading.isTurnWatched = true;
     void (nextTick ? nextTick(endTurn) : NativePromise.resolve().then(endTurn));
