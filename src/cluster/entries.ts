@@ -12,6 +12,7 @@ import { tagsOfResult } from '../layers/tags';
 import type { Definition } from '../member/definition';
 import { type Options, staleFor } from '../member/options';
 import { Lifetime } from '../storage/entry';
+import { thenInContext } from '../support/async';
 import { type Address, Fence } from './address';
 import type { Lease, TagLists } from './lease';
 import type { Link } from './link';
@@ -90,11 +91,14 @@ export const memberOf = (run: Run): Definition => run.call.member as Definition;
 export function pack(store: Store, run: Run, value: unknown, ttl: number): Packed | undefined {
   const { options } = memberOf(run);
   const skipsCodec = options.codec && codecLoses(options.codec, value);
-  const usedFor = Math.floor(earliestAmong(run.frame.others()) - Date.now());
+  const others = run.frame.others();
+  const usedFor = others ? Math.floor(earliestAmong(others) - Date.now()) : Infinity;
+  const tags = skipsCodec ? [NOT_ENCODED] : [];
+  if (usedFor < ttl) tags.push(USED_FOR + usedFor);
   try {
     return {
       value: store.serialize(options.codec && !skipsCodec ? options.codec.encode(value) : value),
-      tags: [...(skipsCodec ? [NOT_ENCODED] : []), ...(usedFor < ttl ? [USED_FOR + usedFor] : [])],
+      tags,
       ttl: Math.min(ttl, LONGEST_LIFE_MS),
       keepFor: Math.min(ttl + staleFor(options), LONGEST_LIFE_MS),
     };
@@ -171,11 +175,17 @@ function tagsToWrite(trip: Trip, ofEntry: readonly string[] = []): TagLists | un
     : { own: [...new Set([...knownTags, ...taken, ...ofEntry])], common };
 }
 
-/** `onSend` is called as the store is asked, since its answer holds for that moment. */
-export async function offer(trip: Trip, value: unknown, ttl: number, onSend: () => void): Promise<Written> {
+/** Tells `done` what became of the value. `onSend` is called as the store is asked, since its answer holds for that moment. */
+export function offer(
+  trip: Trip,
+  value: unknown,
+  ttl: number,
+  onSend: () => void,
+  done: (written: Written) => void,
+): void {
   const { link, run, lease } = trip;
   const { member } = run.call;
-  if (!link.isUp()) return 'away';
+  if (!link.isUp()) return done('away');
   const entry = ttl > 0 ? pack(link.store, run, value, ttl) : undefined;
   if (entry) unstorable.delete(member);
   else if (ttl > 0) unstorable.add(member);
@@ -183,14 +193,18 @@ export async function offer(trip: Trip, value: unknown, ttl: number, onSend: () 
     lease?.release(true);
     onSend();
     // Hearing every invalidation up to now fences a value in memory as the store would.
-    return (await link.catchUp()) ? 'fenced' : 'away';
+    return void thenInContext(link.catchUp(), (hasHeard) => done(hasHeard ? 'fenced' : 'away'));
   }
+  const write = (hasHeard: boolean): void => {
+    const tags = hasHeard && tagsToWrite(trip, entry?.tags);
+    if (!tags) return done('refused');
+    void thenInContext(lease.write(tags, entry, onSend), (isAccepted) =>
+      done(isAccepted === undefined ? 'away' : !isAccepted ? 'refused' : entry ? 'written' : 'fenced'),
+    );
+  };
   // The store's fence covers invalidations after the lease. One from before it may not have reached the memory that
   // the value was built from. A hit on an untagged member leaves no trace in the run, and `invalidateAll` reaches
   // those too, so every run waits until that has been heard.
-  const tags = (lease.isCaughtUp() || (await link.catchUp())) && tagsToWrite(trip, entry?.tags);
-  if (!tags) return 'refused';
-  const accepted = await lease.write(tags, entry, onSend);
-  if (accepted === undefined) return 'away';
-  return accepted ? (entry ? 'written' : 'fenced') : 'refused';
+  if (lease.isCaughtUp()) write(true);
+  else void thenInContext(link.catchUp(), write);
 }

@@ -1,9 +1,9 @@
 // Holding the right to compute an entry, and waiting for another process that holds it.
-import { NativePromise } from '../support/async';
+import { detached, NativePromise } from '../support/async';
 import { later, type Timer } from '../support/time';
 import { ignore } from '../support/values';
 import type { Link } from './link';
-import type { Store, StoredEntry } from './store';
+import type { ReadResult, Store, StoredEntry } from './store';
 
 const RENEW_MS = 1000;
 
@@ -13,12 +13,14 @@ export interface TagLists {
   readonly common?: readonly string[] | undefined;
 }
 
+/** For each link, the leases that were held when it last renewed, and those that were taken since. */
+const toRenew = new WeakMap<Link, Lease[]>();
+
 /**
  * The right to compute one entry. It both stops a stampede and fences the write, as in
  * "Scaling Memcache at Facebook" (Nishtala et al., NSDI 2013, section 3.2.1).
  */
 export class Lease {
-  private timer: Timer | undefined;
   private isHeld = true;
 
   constructor(
@@ -27,12 +29,30 @@ export class Lease {
     private readonly token: string,
   ) {}
 
+  /** Resolves to what the store found, or to undefined if it is away. A lease that comes after that is given up. */
+  static read(link: Link, id: string, read: () => Promise<ReadResult>): Promise<ReadResult | undefined> {
+    return link.ask(read, (late) =>
+      late?.then(({ lease }) => lease && new Lease(link, id, lease).release(), ignore),
+    );
+  }
+
+  /** Nearly all leases end before they need it, so those of a link share one timer. */
   keepRenewing(): void {
-    this.timer = later(async () => {
-      this.keepRenewing();
-      if ((await this.link.ask(() => this.link.store.renew(this.id, this.token))) === false)
-        clearTimeout(this.timer);
-    }, RENEW_MS);
+    const { link } = this;
+    const leases = toRenew.get(link);
+    if (leases) return void leases.push(this);
+    toRenew.set(link, [this]);
+    detached(() => later(() => Lease.renewAll(link), RENEW_MS));
+  }
+
+  private static renewAll(link: Link): void {
+    const held = toRenew.get(link)!.filter(({ isHeld }) => isHeld);
+    toRenew.delete(link);
+    for (const lease of held) {
+      lease.keepRenewing();
+      const renewal = link.ask(() => link.store.renew(lease.id, lease.token));
+      void renewal.then((isStillHeld) => (lease.isHeld &&= isStillHeld !== false));
+    }
   }
 
   /** Whether this process is known to have heard every invalidation from before the lease. */
@@ -40,29 +60,22 @@ export class Lease {
     return this.link.store.hasHeard?.(this.token) ?? false;
   }
 
-  /** Resolves to whether the write passed the fence, or to undefined if the store is away. */
-  async write({ own, common }: TagLists, entry?: StoredEntry, onSend = ignore): Promise<boolean | undefined> {
+  /** Gives up the lease. Resolves to whether the write passed the fence, or to undefined if the store is away. */
+  write({ own, common }: TagLists, entry?: StoredEntry, onSend = ignore): Promise<boolean | undefined> {
     const { link, id, token } = this;
     const { store } = link;
-    this.giveUp();
-    const accepted = await link.ask(() => {
+    this.isHeld = false;
+    const question = (): Promise<boolean> => {
       onSend();
       return common ? store.writeInBatch!(id, token, own, common, entry) : store.write(id, token, own, entry);
-    });
-    if (accepted === undefined) this.free();
-    return accepted;
+    };
+    return link.ask(question, () => this.free());
   }
 
   /** With `unstorable`, those who wait are told that no value will come. */
   release(unstorable = false): void {
-    if (this.giveUp()) this.free(unstorable);
-  }
-
-  private giveUp(): boolean {
-    const wasHeld = this.isHeld;
+    if (this.isHeld) this.free(unstorable);
     this.isHeld = false;
-    clearTimeout(this.timer);
-    return wasHeld;
   }
 
   /** Also in an outage, which may be no more than a delay: the next call would have to wait for the lease to lapse. */

@@ -5,7 +5,6 @@ import type { Meter } from '../observe/meter';
 import { detached, NativePromise, succeeds, thenInContext } from '../support/async';
 import { MemokitError } from '../support/errors';
 import { later, type Timer } from '../support/time';
-import { ignore } from '../support/values';
 import { Outbox } from './outbox';
 import type { Store, StoreWatcher } from './store';
 import { NoAnswer, Watchdog } from './watchdog';
@@ -20,6 +19,8 @@ const RELAPSE_MS = 1000;
 /** Connecting takes several round trips, so silence is not reported for this many timeouts after the start. */
 const TIMEOUTS_TO_CONNECT = 8;
 const TAGS_PER_COMMAND = 1000;
+
+type OnAway<T> = (lateAnswer: Promise<T> | undefined) => void;
 
 /** What a link needs of whoever holds all the links to a store. */
 export interface LinkOwner extends Pick<StoreWatcher, 'closing' | 'relay'> {
@@ -73,8 +74,8 @@ export class Link {
   }
 
   /** Reads the time on each call, since a process that was paused runs calls before its timers. */
-  trustsMemory(): boolean {
-    const elapsed = Date.now() - this.vouchedAt;
+  trustsMemory(now = Date.now()): boolean {
+    const elapsed = now - this.vouchedAt;
     return elapsed >= 0 && elapsed < TRUST_MS + (this.store.offline ?? 0);
   }
 
@@ -84,13 +85,13 @@ export class Link {
   }
 
   /**
-   * Undefined if the store is away. It is asked only once it has this process's invalidations.
-   * `onLate` gets an answer that comes after memokit has stopped waiting for it.
+   * Resolves to undefined if the store is away, and then calls `onAway` with the answer that may yet come.
+   * The store is asked only once it has this process's invalidations.
    */
-  ask<T>(question: () => Promise<T>, onLate?: (answer: T) => void): Promise<T | undefined> | undefined {
+  ask<T>(question: () => Promise<T>, onAway?: OnAway<T>): Promise<T | undefined> {
     const sending = this.outbox.pending();
-    if (!sending || this.outage) return this.askNow(question, onLate);
-    return thenInContext(sending, () => this.askNow(question, onLate));
+    if (!sending || this.outage) return this.askNow(question, onAway);
+    return thenInContext(sending, () => this.askNow(question, onAway));
   }
 
   /** Resolves to whether this process has heard every invalidation that the store had when it was called. */
@@ -133,20 +134,15 @@ export class Link {
     return this.outbox.holdsTags() ? this.outage : undefined;
   }
 
-  private askNow<T>(
-    question: () => Promise<T>,
-    onLate?: (answer: T) => void,
-  ): Promise<T | undefined> | undefined {
-    if (this.outage) return undefined;
+  private askNow<T>(question: () => Promise<T>, onAway?: OnAway<T>): Promise<T | undefined> {
+    let answer: Promise<T> | undefined;
+    const giveUp = (error: unknown): undefined => void (this.fail(error), onAway?.(answer));
     try {
-      const answer = NativePromise.resolve(question());
-      return this.commands.wait(answer, (error) => {
-        if (onLate) answer.then(onLate, ignore);
-        return void this.fail(error);
-      });
+      if (!this.outage) return this.commands.wait((answer = NativePromise.resolve(question())), giveUp);
     } catch (error) {
-      return void this.fail(error);
+      this.fail(error);
     }
+    return NativePromise.resolve(void onAway?.(undefined));
   }
 
   private async send(tags: string[]): Promise<boolean> {

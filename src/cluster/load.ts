@@ -9,9 +9,9 @@ import { type Loader, type Outcome, Run, type Steps } from '../kernel/steps';
 import { expiryAt } from '../layers/follow';
 import { preserveArguments } from '../layers/key';
 import type { Entry } from '../storage/entry';
-import { NativePromise } from '../support/async';
+import { NativePromise, thenInContext } from '../support/async';
 import { type Address, copyTag, Fence, impliedTagsOf, keyTag, ownTagsOf } from './address';
-import type { Copy, Trip } from './entries';
+import type { Copy, Trip, Written } from './entries';
 import { allTagsOf, isWithin, lifetimeOf, memberOf, offer, ttlOf, unpack, unstorable } from './entries';
 import { Lease, Waiter } from './lease';
 import { type Link, TRUST_MS } from './link';
@@ -26,11 +26,18 @@ interface Read {
   readonly callers: number;
   /** If memory was not trusted, an invalidation may never be heard. */
   readonly mayKeep: boolean;
+  /** By the logical clock, and by `Date.now()`. */
   readonly time: number;
+  readonly askedAt: number;
   readonly isUnsettled: ((tag: string) => boolean) | undefined;
 }
 
-const NO_READ: Read = { callers: 0, mayKeep: false, time: 0, isUnsettled: undefined };
+const NO_READ: Read = { callers: 0, mayKeep: false, time: 0, askedAt: 0, isUnsettled: undefined };
+
+function maxAgeFor(run: Run): number {
+  const { ttl } = memberOf(run).options;
+  return run.call.purpose === 'refresh' ? 0 : typeof ttl === 'number' ? ttl : Infinity;
+}
 
 /** One run's way through the store: read the entry, or take the lease and compute, or wait for its holder. */
 export class Load implements Loader, Trip {
@@ -47,6 +54,8 @@ export class Load implements Loader, Trip {
   private lastRead = NO_READ;
   /** Set if the result turns out to be for other arguments than the key says. */
   private isMisfiled = false;
+  /** An entry of this age is of no use. */
+  private maxAge = maxAgeFor(this.run);
   private foundEntry = false;
   private stale: Copy | undefined;
   lease: Lease | undefined;
@@ -68,7 +77,9 @@ export class Load implements Loader, Trip {
 
   load(): void {
     this.run.onEnd(() => this.end());
-    (this.lease ? this.compute() : this.find()).catch((error: unknown) => fail(this.run, error));
+    if (this.lease) this.compute();
+    else if (this.after) this.goOn(this.after, () => this.find());
+    else this.find();
   }
 
   /** Hears of a joiner, and returns a test of whether the outcome is recent enough for it. */
@@ -100,62 +111,67 @@ export class Load implements Loader, Trip {
     this.waiter?.stop();
   }
 
-  private async find(): Promise<void> {
-    const { run, member } = this;
-    const { ttl, staleWhileRevalidate } = member.options;
-    let maxAge = run.call.purpose === 'refresh' ? 0 : typeof ttl === 'number' ? ttl : Infinity;
-    const releaseLate = (late: ReadResult): void => this.leaseIn(late)?.release();
-    if (this.after) await this.after;
-    while (!run.hasEnded) {
-      const askedAt = Date.now();
-      const found = await this.link.ask(() => this.read(maxAge), releaseLate);
-      this.stale = undefined;
-      if (!found) return this.compute();
-      const { entry } = found;
-      this.foundEntry = entry !== undefined;
-      this.lease = this.leaseIn(found);
-      if (run.hasEnded) return this.end();
-      const copy = this.open(found, askedAt);
-      if (copy && run.call.avoids?.(new TagSet(allTagsOf(copy), clock.now)))
-        return this.computeForWrite(copy);
-      if (copy && run.call.purpose !== 'refresh' && isWithin(copy, 0)) return this.serve(copy, 'hit');
-      if (entry && !this.lease && entry.age < Math.min(entry.ttl, maxAge)) {
-        // It is fresh to the store, but of no use to today's code. Asking for a younger one yields the lease.
-        maxAge = entry.age;
-        continue;
+  /** Each step follows the last in the caller's context. `await` would do that too, for twice the promises. */
+  private goOn<T>(promise: Promise<T>, step: (value: T) => void): void {
+    void thenInContext(promise, (value) => {
+      try {
+        step(value);
+      } catch (error) {
+        fail(this.run, error);
       }
-      if (copy && run.call.purpose === 'call' && isWithin(copy, staleWhileRevalidate)) {
-        if (this.lease) this.refreshApart();
-        return this.serve(copy, 'stale');
-      }
-      this.stale = copy;
-      this.vouchedFor = this.lastRead.callers;
-      if (this.lease || unstorable.has(member)) return this.compute();
-      await (this.waiter ??= new Waiter(this.link.store, this.address.id)).wait();
-      if (this.waiter.isInVain) return this.compute();
+    });
+  }
+
+  private find(): void {
+    if (this.run.hasEnded) return;
+    const answer = Lease.read(this.link, this.address.id, () => this.read());
+    this.goOn(answer, (found) => this.consider(found));
+  }
+
+  private consider(found: ReadResult | undefined): void {
+    const { run, member, link, address } = this;
+    this.stale = undefined;
+    if (!found) return this.compute();
+    const { entry, lease } = found;
+    this.foundEntry = entry !== undefined;
+    this.lease = lease ? new Lease(link, address.id, lease) : undefined;
+    if (run.hasEnded) return this.end();
+    const copy = this.open(found);
+    if (copy && run.call.avoids?.(new TagSet(allTagsOf(copy), clock.now))) return this.computeForWrite(copy);
+    if (copy && run.call.purpose !== 'refresh' && isWithin(copy, 0)) return this.serve(copy, 'hit');
+    if (entry && !lease && entry.age < Math.min(entry.ttl, this.maxAge)) {
+      // It is fresh to the store, but of no use to today's code. Asking for a younger one yields the lease.
+      this.maxAge = entry.age;
+      return this.find();
     }
+    if (copy && run.call.purpose === 'call' && isWithin(copy, member.options.staleWhileRevalidate)) {
+      if (lease) this.refreshApart();
+      return this.serve(copy, 'stale');
+    }
+    this.stale = copy;
+    this.vouchedFor = this.lastRead.callers;
+    if (lease || unstorable.has(member)) return this.compute();
+    const waiter = (this.waiter ??= new Waiter(link.store, address.id));
+    this.goOn(waiter.wait(), () => (waiter.isInVain ? this.compute() : this.find()));
   }
 
   private age(): number {
     return performance.now() - this.createdAt;
   }
 
-  private read(maxAge: number): Promise<ReadResult> {
-    const { link, callers, knownTags: tags, impliedTags } = this;
+  private read(): Promise<ReadResult> {
+    const { link, callers, knownTags: tags, impliedTags, maxAge } = this;
     const { id } = this.address;
     const { purpose, isRetry } = this.run.call;
-    const mayKeep = this.member.options.local && link.trustsMemory();
-    this.lastRead = { callers, mayKeep, time: clock.now, isUnsettled: this.links.unsettledTags() };
+    const askedAt = Date.now();
+    const mayKeep = this.member.options.local && link.trustsMemory(askedAt);
+    this.lastRead = { callers, mayKeep, time: clock.now, askedAt, isUnsettled: this.links.unsettledTags() };
     const seize = purpose === 'refresh' || isRetry || (!!this.waiter && this.age() >= LONGEST_WAIT_MS);
     return link.store.read({ id, tags, impliedTags, maxAge, seize });
   }
 
-  private leaseIn({ lease }: ReadResult): Lease | undefined {
-    return lease ? new Lease(this.link, this.address.id, lease) : undefined;
-  }
-
-  private open({ entry, unreadable }: ReadResult, askedAt: number): Copy | undefined {
-    const { isUnsettled } = this.lastRead;
+  private open({ entry, unreadable }: ReadResult): Copy | undefined {
+    const { isUnsettled, askedAt } = this.lastRead;
     if (isUnsettled && entry && allTagsOf(entry).some(isUnsettled)) return undefined;
     let cause: unknown;
     try {
@@ -195,58 +211,52 @@ export class Load implements Loader, Trip {
   }
 
   /** The call is inside a write that is going to invalidate the stored entry. With its tags, the result stays private. */
-  private computeForWrite(copy: Copy): Promise<void> {
+  private computeForWrite(copy: Copy): void {
     this.lease?.release();
     this.lease = undefined;
     this.run.frame.addTags(allTagsOf(copy));
-    return this.compute();
+    this.compute();
   }
 
-  /** Without a lease the result is not written: the store is away, or cannot hold it. */
-  private async compute(): Promise<void> {
-    const { run, member, lease, link, address } = this;
+  /** Gets the value from the layers behind the store, or else from the method. */
+  private compute(): void {
+    const { run, lease } = this;
     if (run.hasEnded) return;
-    if (hasMoved(run)) throw run.moved;
+    if (hasMoved(run)) return fail(run, run.moved);
     const args = this.fittingArguments();
     this.isMisfiled = !args;
     if (!lease) this.vouchedFor = this.callers;
     lease?.keepRenewing();
-    let value: unknown;
-    try {
-      value = await this.produce(args ?? run.call.args);
-    } catch (error) {
-      return failInContext(run, error);
-    }
+    const loader = this.next.begin(run);
+    if (args) run.call.args = args;
+    if (loader)
+      return loader.load(run, (_, found, isError) =>
+        isError ? failInContext(run, found) : this.keep(found),
+      );
+    const { kind, result } = invoke(run);
+    const promise = kind === 'thrown' ? NativePromise.reject(result) : NativePromise.resolve(result);
+    void thenInContext(promise, this.keep.bind(this), failInContext.bind(null, run));
+  }
+
+  /** Without a lease the value is not written: the store is away, or cannot hold it. */
+  private keep(value: unknown): void {
+    const { run, member, link, address } = this;
     if (run.hasEnded) return;
     const judged = judge(run, value);
     if (judged.failed) return void run.steps.settle(run, judged);
+    this.tagsOfBatch = run.frame.delegate?.tags();
     let sentFor = 0;
-    const outcome = args
-      ? await offer(this, value, ttlOf(judged), () => (sentFor = this.callers))
-      : 'refused';
-    if (outcome === 'written' || outcome === 'fenced') this.vouchedFor = Math.max(this.vouchedFor, sentFor);
-    // Other processes hold the old value in memory. If the new one could not take its place, it has to go.
-    if (run.call.purpose === 'refresh')
-      this.links.publish([outcome === 'written' ? copyTag(address.id) : keyTag(address.keyId)]);
-    const mayKeep = outcome === 'away' ? link.worksOffline() : outcome !== 'refused' && this.lastRead.mayKeep;
-    this.settle(judged, mayKeep && member.options.local);
-  }
-
-  /** What the layers behind the store give, or else the method. */
-  private produce(args: unknown[]): unknown {
-    const { run } = this;
-    const loader = this.next.begin(run);
-    run.call.args = args;
-    if (loader)
-      return new NativePromise((ok, fail) =>
-        loader.load(run, (_, outcome, isError) => {
-          this.tagsOfBatch = run.frame.delegate?.tags();
-          (isError ? fail : ok)(outcome);
-        }),
-      );
-    const { kind, result } = invoke(run);
-    if (kind === 'thrown') throw result;
-    return result;
+    const done = (written: Written): void => {
+      if (written === 'written' || written === 'fenced') this.vouchedFor = Math.max(this.vouchedFor, sentFor);
+      // Other processes hold the old value in memory. If the new one could not take its place, it has to go.
+      if (run.call.purpose === 'refresh')
+        this.links.publish([written === 'written' ? copyTag(address.id) : keyTag(address.keyId)]);
+      const mayKeep =
+        written === 'away' ? link.worksOffline() : written !== 'refused' && this.lastRead.mayKeep;
+      this.settle(judged, mayKeep && member.options.local);
+    };
+    if (this.isMisfiled) done('refused');
+    else offer(this, value, ttlOf(judged), () => (sentFor = this.callers), done);
   }
 
   /** In a run that is filed nowhere, so that later calls read the stale entry and do not wait for it. */

@@ -14,7 +14,7 @@ import { Lease } from './lease';
 import type { Link } from './link';
 import { Links } from './links';
 import { Load } from './load';
-import type { ReadResult, StoredEntry } from './store';
+import type { StoredEntry } from './store';
 
 /** It resolves to the link if that could not be reached. */
 type Put = Promise<Link | undefined>;
@@ -84,8 +84,7 @@ export class Tier extends Links implements SecondTier {
   private async write(id: string, tags: string[], set: TagSet, entry: StoredEntry): Put {
     const link = this.linkFor(id);
     await this.ready();
-    const release = ({ lease }: ReadResult): void => void (lease && new Lease(link, id, lease).release());
-    const found = await link.ask(() => link.store.read({ id, tags, maxAge: 0, seize: true }), release);
+    const found = await Lease.read(link, id, () => link.store.read({ id, tags, maxAge: 0, seize: true }));
     const lease = found?.lease && new Lease(link, id, found.lease);
     const accepted = lease
       ? await lease.write({ own: tags }, set.isCurrent() ? entry : undefined)

@@ -8,13 +8,17 @@ const TICKS = 4;
 
 export class NoAnswer extends Error {}
 
+/** It has the way to fail it for as long as it is waited for. */
+type Command = { fail: ((error: unknown) => void) | undefined };
+
 /**
  * Gives up on a store that has gone silent. Commands queue up in a client, so the time that one of them
  * waits says nothing: what counts is whether the queue moves.
  */
 export class Watchdog {
-  /** The way to fail each unanswered command, oldest first. */
-  private waiting = new Set<(error: unknown) => void>();
+  /** Oldest first. Those that have been answered are taken out once they are the most. */
+  private commands: Command[] = [];
+  private unanswered = 0;
   private latest: Promise<unknown> | undefined;
   private silentTicks = 0;
   private timer: Timer | undefined;
@@ -26,14 +30,16 @@ export class Watchdog {
   wait<T>(answer: Promise<T>, recover?: (error: unknown) => undefined): Promise<T | undefined> {
     const promise = new NativePromise<T | undefined>((resolve, reject) => {
       const fail = recover ? (error: unknown): void => resolve(recover(error)) : reject;
-      if (this.waiting.add(fail).size === 1) {
+      const command = { fail };
+      this.commands.push(command);
+      if (this.unanswered++ === 0) {
         this.silentTicks = 0;
         this.received = this.store.received?.();
         this.planTick();
       }
       answer.then(
-        (value) => this.answered(fail) && resolve(value),
-        (error: unknown) => this.answered(fail) && fail(error),
+        (value) => this.answered(command) && resolve(value),
+        (error: unknown) => this.answered(command) && fail(error),
       );
     });
     return (this.latest = promise);
@@ -41,7 +47,7 @@ export class Watchdog {
 
   /** Resolves when all that is unanswered now has been answered, or given up. Undefined if nothing is. */
   drained(): Promise<unknown> | undefined {
-    return this.waiting.size ? this.latest!.catch(ignore) : undefined;
+    return this.unanswered ? this.latest!.catch(ignore) : undefined;
   }
 
   /** The tick in which this falls was not silent. */
@@ -50,21 +56,21 @@ export class Watchdog {
   }
 
   /** Returns whether the command was still waited for. */
-  private answered(fail: (error: unknown) => void): boolean {
-    if (!this.waiting.delete(fail)) return false;
+  private answered(command: Command): boolean {
+    if (!command.fail) return false;
+    command.fail = undefined;
     this.noteProgress();
-    if (this.waiting.size === 0) this.rest();
+    if (--this.unanswered === 0) this.rest();
+    else if (this.commands.length > 2 * this.unanswered + 32)
+      this.commands = this.commands.filter(({ fail }) => fail);
     return true;
   }
 
-  /**
-   * A promise and a timer each hold the request in which they were made, so neither is kept. Nor is the set: in V8 the
-   * outgrown tables of an old one keep whatever has passed through it, until the next full collection.
-   */
+  /** A promise and a timer each hold the request in which they were made, so neither is kept. */
   private rest(): void {
     clearTimeout(this.timer);
     this.timer = this.latest = undefined;
-    this.waiting = new Set();
+    this.commands = [];
   }
 
   /** This timer keeps the process alive, since a caller may be waiting while no socket is open yet. */
@@ -76,9 +82,9 @@ export class Watchdog {
       this.received = received;
       if (++this.silentTicks < TICKS) return this.planTick();
       const error = new NoAnswer(`no answer within ${this.store.timeout} ms`);
-      const unanswered = this.waiting;
-      this.rest();
-      for (const fail of unanswered) fail(error);
+      const failures = this.commands.map(({ fail }) => fail);
+      for (const command of this.commands) this.answered(command);
+      for (const fail of failures) fail?.(error);
     }, delay);
   }
 }

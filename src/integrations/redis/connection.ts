@@ -31,16 +31,14 @@ export class Connection {
    * EVAL both runs and loads a script, so it is used the first time, and whenever Redis has forgotten the
    * script: on a restart, a failover or SCRIPT FLUSH. `onProgress` hears of that extra reply.
    */
-  async run(
+  run(
     script: Script,
     isLoaded: boolean,
     keys: string[],
     args: Argument[],
     onProgress: () => void,
   ): Promise<unknown[]> {
-    try {
-      return await this.evaluate(this.driver, script, isLoaded, keys, args);
-    } catch (thrown) {
+    const recover = async (thrown: unknown): Promise<unknown[]> => {
       const error = stripped(thrown);
       if (isRefusal(error)) throw lacksRights(error);
       const isForgotten = String(error).includes('NOSCRIPT');
@@ -53,6 +51,11 @@ export class Connection {
       onProgress();
       const { driver } = needsSpare ? await (this.spare ??= this.driver.openSpare()) : this;
       return this.evaluate(driver, script, false, keys, args).catch(rethrowStripped);
+    };
+    try {
+      return this.evaluate(this.driver, script, isLoaded, keys, args).catch(recover);
+    } catch (thrown) {
+      return recover(thrown);
     }
   }
 
@@ -77,6 +80,7 @@ export class Connection {
     const state = driver.state();
     if (state === 'reconnecting' || state === 'closed') throw new Error(`the Redis client is ${state}`);
     const text = isLoaded ? script.sha : script.source;
-    return driver.evaluate(isLoaded ? 'evalSha' : 'eval', text, keys, args) as Promise<unknown[]>;
+    const reply = driver.evaluate(isLoaded ? 'evalSha' : 'eval', text, keys, args);
+    return NativePromise.resolve(reply) as Promise<unknown[]>;
   }
 }

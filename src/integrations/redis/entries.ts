@@ -87,10 +87,10 @@ export class Entries {
     const askedAt = Math.floor(performance.now());
     const tagTexts = [];
     let fields = '';
-    for (const { maxAge, seize, tags, impliedTags = [] } of requests) {
+    for (const { maxAge, seize, tags } of requests) {
       const text = joinTags(tags);
       tagTexts.push(text);
-      fields += `${seize ? -1 : Math.min(maxAge, Number.MAX_SAFE_INTEGER)}\t${joinTags(impliedTags)}\t${text}\t`;
+      fields += `${seize ? -1 : Math.min(maxAge, Number.MAX_SAFE_INTEGER)}\t${text}\t`;
     }
     const args = [`${requests.length}`, fields, this.restampRank];
     const reply = await this.markers.run(READ, this.keysOf(requests, listNames), args);

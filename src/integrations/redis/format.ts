@@ -7,11 +7,8 @@ export const digest = (text: string): string =>
   crypto.hash?.('sha256', text) ?? crypto.createHash('sha256').update(text).digest('hex');
 
 /** One JSON string a line: any tag stays data, and Lua can split them without parsing. */
-export function joinTags(tags: readonly string[]): string {
-  let text = '';
-  for (const tag of tags) text += text ? `\n${JSON.stringify(tag)}` : JSON.stringify(tag);
-  return text;
-}
+export const joinTags = (tags: readonly string[]): string =>
+  tags.map((tag) => JSON.stringify(tag)).join('\n');
 
 /** Undefined if the text is not from `joinTags`. */
 export function splitTags(text: string): string[] | undefined {

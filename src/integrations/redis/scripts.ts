@@ -100,7 +100,7 @@ local position = string.format('%.0f %.0f', epoch, clock)
 `;
 
 /**
- * The fields of a read are maxAge (negative to seize the lease), the implied tags and the tags.
+ * The fields of a read are maxAge (negative to seize the lease) and the tags.
  * ARGV[7]: the rank of a marker, from the newest. An entry that is older than that one gets a new stamp.
  * Returns what its leases begin with, if any. Then for each read the entry or what was wrong with it, and twice its age, plus
  * one if it got the lease. Then the lists. If no list was given, an entry that needs one is answered with its name.
@@ -121,7 +121,7 @@ local HEADER = '^(%d+) (%d+) (%d+) (%d+)\\n'
 local restampBefore
 
 -- Returns what to answer, the age, and whether that makes a lease needless.
-local function look(key, maxAge, impliedTags, knownTags)
+local function look(key, maxAge, knownTags)
   local entry = redis.pcall('GET', key)
   if not entry then return false, 0 end
   local text, left, listName = type(entry) == 'string' and entry or '', call('PTTL', key), nil
@@ -143,7 +143,9 @@ local function look(key, maxAge, impliedTags, knownTags)
   ofEpoch, since = tonumber(ofEpoch), tonumber(since)
   if since == clock and ofEpoch == epoch then return text, age, isFresh and age < maxAge end
   local tags = sub(text, headerEnd + 1, tagsEnd - 1)
-  if not isValid(ofEpoch, since, tags == knownTags and tags or tags .. '\\n' .. impliedTags, list) then
+  -- An older release may have left out some of the tags that the entry is asked for with.
+  if tags ~= knownTags then tags = tags .. '\\n' .. knownTags end
+  if not isValid(ofEpoch, since, tags, list) then
     return isFresh and ofEpoch == epoch and since < floor and 'forgotten', 0
   end
   -- An entry that is read moves ahead of the floor.
@@ -165,8 +167,8 @@ local function takeLease(key, mine, seizes, tags)
 end
 
 for n = 1, count do
-  local maxAge, impliedTags, tags = tonumber(field()), field(), field()
-  local found, age, isSettled = look(KEYS[2 * n], maxAge, impliedTags, tags)
+  local maxAge, tags = tonumber(field()), field()
+  local found, age, isSettled = look(KEYS[2 * n], maxAge, tags)
   local isLeased = not isSettled and takeLease(KEYS[2 * n + 1], ARGV[1] .. '-' .. n, maxAge < 0, tags)
   reply[2 * n], reply[2 * n + 1] = found, 2 * age + (isLeased and 1 or 0)
 end
