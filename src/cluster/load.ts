@@ -113,13 +113,16 @@ export class Load implements Loader, Trip {
 
   /** Each step follows the last in the caller's context. `await` would do that too, for twice the promises. */
   private goOn<T>(promise: Promise<T>, step: (value: T) => void): void {
-    void thenInContext(promise, (value) => {
-      try {
-        step(value);
-      } catch (error) {
-        fail(this.run, error);
-      }
-    });
+    void thenInContext(promise, (value) => this.attempt(step, value));
+  }
+
+  /** A store may throw where it should not, and the callers must not wait for ever then. */
+  private attempt<T>(step: (value: T) => void, value: T): void {
+    try {
+      step(value);
+    } catch (error) {
+      fail(this.run, error);
+    }
   }
 
   private find(): void {
@@ -229,13 +232,12 @@ export class Load implements Loader, Trip {
     lease?.keepRenewing();
     const loader = this.next.begin(run);
     if (args) run.call.args = args;
-    if (loader)
-      return loader.load(run, (_, found, isError) =>
-        isError ? failInContext(run, found) : this.keep(found),
-      );
+    const deliver = (found: unknown, isError = false): void =>
+      isError ? failInContext(run, found) : this.attempt((value) => this.keep(value), found);
+    if (loader) return loader.load(run, (_, found, isError) => deliver(found, isError));
     const { kind, result } = invoke(run);
     const promise = kind === 'thrown' ? NativePromise.reject(result) : NativePromise.resolve(result);
-    void thenInContext(promise, this.keep.bind(this), failInContext.bind(null, run));
+    void thenInContext(promise, deliver, (error) => deliver(error, true));
   }
 
   /** Without a lease the value is not written: the store is away, or cannot hold it. */
