@@ -70,6 +70,7 @@ async function measure(variants, ids) {
 }
 
 const whole = (number) => Math.round(number).toLocaleString('en');
+const milliseconds = (ms) => `${ms.toFixed(1)} ms`;
 const percent = (share) => `${(100 * share).toFixed(1)}%`;
 
 /** How long memokit's guarantee gives another process to hear of a write. */
@@ -87,7 +88,7 @@ function passTable(results, pass) {
     return [
       VARIANTS[variant],
       whole(figures.rate),
-      ...[figures.p50, figures.p99].map((ms) => `${ms.toFixed(1)} ms`),
+      ...[figures.p50, figures.p99].map(milliseconds),
       whole(figures.queries),
       ...(variant === 'ceiling' ? ['', ''] : wrongAndLate(figures.lags)),
       ...[figures.inCache, figures.inClient].map((share) => (isCache ? percent(share) : '')),
@@ -95,6 +96,22 @@ function passTable(results, pass) {
   });
   const measures = ['Requests a second', 'p50', 'p99', 'Queries', 'Wrong answers', 'Late'];
   return table([`${PASSES[pass]} pass`, ...measures, 'CPU in the cache', 'In its Redis client'], rows);
+}
+
+function costTable(results) {
+  const rows = [...results].map(([variant, passes]) => [
+    VARIANTS[variant],
+    ...['inServers', 'inRedis'].map((measure) =>
+      passes.map((pass) => `${whole(pass[measure])} µs`).join('; '),
+    ),
+    ...['p99OfReads', 'p50OfWrites'].map((measure) =>
+      passes.map((pass) => milliseconds(pass[measure])).join('; '),
+    ),
+  ]);
+  return table(
+    [PASSES.join('; '), "Servers' CPU for a request", "Redis's", 'p99 of reads', 'p50 of writes'],
+    rows,
+  );
 }
 
 /** A row is left out if `only` has left out a variant that it needs. */
@@ -125,6 +142,10 @@ export async function app(only = '') {
   const variants = Object.keys(VARIANTS).filter((variant) => new RegExp(only).test(variant));
   const results = await measure(variants, readTrace().slice(0, Number(process.env.REQUESTS ?? Infinity)));
   const lines = [...PEERS, 'memokit'].map((variant) => `${VARIANTS[variant]} ${cachingLines(variant)}`);
-  const tables = [...PASSES.map((_, pass) => passTable(results, pass)), ratioTable(results)];
+  const tables = [
+    ...PASSES.map((_, pass) => passTable(results, pass)),
+    ratioTable(results),
+    costTable(results),
+  ];
   return { text: [...tables, `Lines of caching code: ${lines.join(', ')}.`].join('\n\n') };
 }

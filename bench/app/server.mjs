@@ -43,7 +43,11 @@ const url = await (variant === 'memokit'
   ? requireFromShop('./main.js').main()
   : startWith(await import(`./${variant}.mjs`)));
 queries = 0;
-const answers = { queries: () => queries, startProfile, stopProfile };
+function usage() {
+  const { user, system } = process.cpuUsage();
+  return { queries, microseconds: user + system };
+}
+const answers = { usage, startProfile, stopProfile };
 process.on('message', async (question) => process.send((await answers[question]()) ?? 'done'));
 process.on('disconnect', () => process.exit());
 process.send(url);

@@ -5,11 +5,16 @@ import { requireFromShop } from '../../scripts/shop.mjs';
 import { worker } from '../harness.mjs';
 import { replay, faultyAnswers } from './replay.mjs';
 
+function percentile(answers, share) {
+  const times = answers.map(({ sentAt, answeredAt }) => answeredAt - sentAt).sort((a, b) => a - b);
+  return times[Math.floor(times.length * share)];
+}
+
 /** One variant of the shop: two processes, with a PostgreSQL and a Redis of their own behind `network`. */
 export class Shop {
   servers = [];
   agent = new Agent({ keepAlive: true });
-  /** For each pass: its answers, those of its timed rounds and their seconds, its queries, and its samples of CPU. */
+  /** For each pass: its answers and queries, the answers, seconds and CPU of its timed rounds, and the others' samples. */
   passes = [];
 
   constructor(variant) {
@@ -35,9 +40,17 @@ export class Shop {
     return Promise.all(this.servers.map((server) => server.ask(question)));
   }
 
-  async queriesSoFar() {
-    const [one, other] = await this.askBoth('queries');
-    return one + other;
+  /** The queries so far, and the microseconds of CPU in all threads of the two servers, and in Redis. */
+  async usage() {
+    const [one, other] = await this.askBoth('usage');
+    const [, system, user] = /used_cpu_sys:(\S+)\s+used_cpu_user:(\S+)/.exec(
+      await this.redis.command('INFO', 'cpu'),
+    );
+    return {
+      queries: one.queries + other.queries,
+      inServers: one.microseconds + other.microseconds,
+      inRedis: 1e6 * (Number(system) + Number(user)),
+    };
   }
 
   /** The profiler slows a server, so a round is either timed or profiled. */
@@ -47,9 +60,11 @@ export class Shop {
       timed: [],
       seconds: 0,
       queries: 0,
+      inServers: 0,
+      inRedis: 0,
       samples: [],
     });
-    pass.queries -= await this.queriesSoFar();
+    const before = await this.usage();
     if (isProfiled) await this.askBoth('startProfile');
     const start = performance.now();
     const answers = await replay(requests, this.urls, this.agent);
@@ -59,7 +74,9 @@ export class Shop {
       pass.timed.push(...answers);
     }
     pass.answers.push(...answers);
-    pass.queries += await this.queriesSoFar();
+    const after = await this.usage();
+    for (const measure of isProfiled ? ['queries'] : Object.keys(after))
+      pass[measure] += after[measure] - before[measure];
   }
 
   /** The figures of each pass. */
@@ -70,16 +87,25 @@ export class Shop {
       this.passes.flatMap(({ answers }) => answers),
       rows,
     );
-    return this.passes.map(({ answers, timed, seconds, queries, samples }) => {
-      const times = timed.map(({ sentAt, answeredAt }) => answeredAt - sentAt).sort((a, b) => a - b);
+    return this.passes.map(({ answers, timed, seconds, queries, inServers, inRedis, samples }) => {
       const [cache, client, rest] = ['cache', 'client', 'rest'].map((owner) =>
         samples.reduce((sum, each) => sum + each[owner], 0),
       );
       return {
         rate: timed.length / seconds,
-        p50: times[Math.floor(times.length * 0.5)],
-        p99: times[Math.floor(times.length * 0.99)],
+        p50: percentile(timed, 0.5),
+        p99: percentile(timed, 0.99),
+        p99OfReads: percentile(
+          timed.filter(({ cents }) => !cents),
+          0.99,
+        ),
+        p50OfWrites: percentile(
+          timed.filter(({ cents }) => cents),
+          0.5,
+        ),
         queries,
+        inServers: inServers / timed.length,
+        inRedis: inRedis / timed.length,
         lags: answers.flatMap((answer) => lags.get(answer) ?? []),
         inCache: cache / (cache + client + rest),
         inClient: client / (cache + client + rest),
