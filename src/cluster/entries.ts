@@ -91,14 +91,11 @@ export const memberOf = (run: Run): Definition => run.call.member as Definition;
 export function pack(store: Store, run: Run, value: unknown, ttl: number): Packed | undefined {
   const { options } = memberOf(run);
   const skipsCodec = options.codec && codecLoses(options.codec, value);
-  const others = run.frame.others();
-  const usedFor = others ? Math.floor(earliestAmong(others) - Date.now()) : Infinity;
-  const tags = skipsCodec ? [NOT_ENCODED] : [];
-  if (usedFor < ttl) tags.push(USED_FOR + usedFor);
+  const usedFor = Math.floor(earliestAmong(run.frame.others()) - Date.now());
   try {
     return {
       value: store.serialize(options.codec && !skipsCodec ? options.codec.encode(value) : value),
-      tags,
+      tags: [...(skipsCodec ? [NOT_ENCODED] : []), ...(usedFor < ttl ? [USED_FOR + usedFor] : [])],
       ttl: Math.min(ttl, LONGEST_LIFE_MS),
       keepFor: Math.min(ttl + staleFor(options), LONGEST_LIFE_MS),
     };

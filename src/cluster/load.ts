@@ -111,7 +111,7 @@ export class Load implements Loader, Trip {
     this.waiter?.stop();
   }
 
-  /** Each step follows the last in the caller's context. `await` would do that too, for twice the promises. */
+  /** Each step follows the last in the caller's context. `await` would do that too, but makes more promises. */
   private goOn<T>(promise: Promise<T>, step: (value: T) => void): void {
     void thenInContext(promise, (value) => this.attempt(step, value));
   }

@@ -8,7 +8,7 @@ const TICKS = 4;
 
 export class NoAnswer extends Error {}
 
-/** It has the way to fail it for as long as it is waited for. */
+/** A command that was sent to the store. `fail` is undefined once nobody waits for its answer. */
 type Command = { fail: ((error: unknown) => void) | undefined };
 
 /**
@@ -16,7 +16,7 @@ type Command = { fail: ((error: unknown) => void) | undefined };
  * waits says nothing: what counts is whether the queue moves.
  */
 export class Watchdog {
-  /** Oldest first. Those that have been answered are taken out once they are the most. */
+  /** Answered commands stay until they outnumber the others, which is cheaper than keeping a Set. */
   private commands: Command[] = [];
   private unanswered = 0;
   private latest: Promise<unknown> | undefined;

@@ -26,13 +26,11 @@ interface Contents {
   readonly instances: Map<unknown, StoredInstance>;
   /** Whether an object has the symbol that tells Node how to print it. */
   hasPrinter: boolean;
-  /** Whether there is a Buffer or another view of bytes. */
-  hasView: boolean;
 }
 
 /** Throws an error whose message names the path and the fix. */
 export function checkStorable(root: unknown): Contents {
-  const contents: Contents = { instances: new Map(), hasPrinter: false, hasView: false };
+  const contents: Contents = { instances: new Map(), hasPrinter: false };
   /** True once all that is inside an object has been checked. */
   const checked = new Map<object, boolean>();
   const path: Step[] = [];
@@ -50,21 +48,19 @@ export function checkStorable(root: unknown): Contents {
     }
     checked.set(value, false);
     contents.hasPrinter ||= Object.hasOwn(value, PRINTER);
-    contents.hasView ||= ArrayBuffer.isView(value);
+    const type = typeNameOf(value);
     let children: [Step, unknown][];
     if (registration) {
       const stored = registration.storedForm(value);
       contents.instances.set(value, stored);
       children = registration.encode ? [['encode()', stored[2]]] : Object.entries(stored[2] as object);
     } else {
-      const type = typeNameOf(value);
       if (!type) return refuse(`an instance of ${classNameOf(value)}`, `Add ${registrationFor(value)}`);
       if (hasExtraProperties(value, type))
         refuse(`${type === 'Array' ? 'an array' : `a ${type}`} with properties`, fixIn(owner));
       children = childrenOf(value);
     }
-    for (const { 0: step, 1: child } of children) {
-      if (typeof child === 'string' || typeof child === 'number') continue;
+    for (const [step, child] of children) {
       path.push(step);
       check(child, registration?.encode ? undefined : (registration ?? owner));
       path.pop();

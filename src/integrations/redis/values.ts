@@ -25,13 +25,9 @@ function shapeOf(value: object): ReturnType<typeof defaultStringifyOperations.sh
   return defaultStringifyOperations.shapeOf(Object.create(Object.getPrototypeOf(value), fields));
 }
 
-type Reducers = Parameters<typeof stringify>[1];
-
 export function serialize(value: unknown, maxBytes: number): string {
-  const { instances, hasPrinter, hasView } = checkStorable(value);
-  // devalue shows each reducer every part of the value, so it gets those for bytes only if there are any.
-  const Class = (each: unknown): unknown => instances.get(each);
-  const reducers: Reducers = hasView ? { Class, Buffer: bufferText, View: ownBytes } : { Class };
+  const { instances, hasPrinter } = checkStorable(value);
+  const reducers = { Class: (each: unknown) => instances.get(each), Buffer: bufferText, View: ownBytes };
   let text: string;
   try {
     // devalue merges any operations with its own in each call, which is a quarter of the time for a small value.
@@ -40,8 +36,7 @@ export function serialize(value: unknown, maxBytes: number): string {
     // devalue's own error holds the whole value.
     throw error instanceof DevalueError ? stripped(error) : error;
   }
-  // A character takes at most three bytes.
-  const bytes = 3 * text.length > maxBytes ? Buffer.byteLength(text) : 0;
+  const bytes = Buffer.byteLength(text);
   if (bytes > maxBytes)
     throw new Error(
       `it takes ${bytes} bytes, and the store's \`maxValueBytes\` is ${maxBytes}. Raise that, or cache less`,
