@@ -12,7 +12,6 @@ import { tagsOfResult } from '../layers/tags';
 import type { Definition } from '../member/definition';
 import { type Options, staleFor } from '../member/options';
 import { Lifetime } from '../storage/entry';
-import { thenInContext } from '../support/async';
 import { type Address, Fence } from './address';
 import type { Lease, TagLists } from './lease';
 import type { Link } from './link';
@@ -35,6 +34,8 @@ export interface Trip {
   readonly lease: Lease | undefined;
   /** What the method of a batch has taken on, and so each of its ids. */
   readonly tagsOfBatch: TagSet | undefined;
+  /** Takes the next step in the caller's context, and fails the run if it throws. */
+  goOn<T>(promise: Promise<T>, step: (value: T) => void): void;
 }
 
 /** An entry from the store, decoded. */
@@ -190,12 +191,12 @@ export function offer(
     lease?.release(true);
     onSend();
     // Hearing every invalidation up to now fences a value in memory as the store would.
-    return void thenInContext(link.catchUp(), (hasHeard) => done(hasHeard ? 'fenced' : 'away'));
+    return trip.goOn(link.catchUp(), (hasHeard) => done(hasHeard ? 'fenced' : 'away'));
   }
   const write = (hasHeard: boolean): void => {
     const tags = hasHeard && tagsToWrite(trip, entry?.tags);
     if (!tags) return done('refused');
-    void thenInContext(lease.write(tags, entry, onSend), (isAccepted) =>
+    trip.goOn(lease.write(tags, entry, onSend), (isAccepted) =>
       done(isAccepted === undefined ? 'away' : !isAccepted ? 'refused' : entry ? 'written' : 'fenced'),
     );
   };
@@ -203,5 +204,5 @@ export function offer(
   // the value was built from. A hit on an untagged member leaves no trace in the run, and `invalidateAll` reaches
   // those too, so every run waits until that has been heard.
   if (lease.isCaughtUp()) write(true);
-  else void thenInContext(link.catchUp(), write);
+  else trip.goOn(link.catchUp(), write);
 }

@@ -106,14 +106,14 @@ export class Load implements Loader, Trip {
     this.links.publish(tags);
   }
 
+  /** Each step follows the last in the caller's context. `await` would do that too, but makes more promises. */
+  goOn<T>(promise: Promise<T>, step: (value: T) => void): void {
+    void thenInContext(promise, (value) => this.attempt(step, value));
+  }
+
   private end(): void {
     this.lease?.release();
     this.waiter?.stop();
-  }
-
-  /** Each step follows the last in the caller's context. `await` would do that too, but makes more promises. */
-  private goOn<T>(promise: Promise<T>, step: (value: T) => void): void {
-    void thenInContext(promise, (value) => this.attempt(step, value));
   }
 
   /** A store may throw where it should not, and the callers must not wait for ever then. */
