@@ -209,6 +209,7 @@ describe('Sentinel', () => {
 
   test.each([
     ['a crash', ({ master }) => master.kill()],
+    ['a master that goes silent', ({ master }) => master.pause()],
     ['a planned failover', ({ sentinel }) => sentinel.command('SENTINEL', 'FAILOVER', 'main')],
   ])('the advised clients follow %s, with Sentinel 60 ms away', async (_, failOver) => {
     const processes = [];
