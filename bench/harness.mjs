@@ -2,7 +2,10 @@ import { fork, spawnSync } from 'node:child_process';
 import { findNode } from '../scripts/node-versions.mjs';
 import { seeded } from './random.mjs';
 
-export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
+export const percentile = (numbers, share) =>
+  numbers.toSorted((a, b) => a - b)[Math.floor(numbers.length * share)];
+
+export const median = (numbers) => percentile(numbers, 0.5);
 
 export const shuffled = (items, random) =>
   items

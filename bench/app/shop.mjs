@@ -2,13 +2,10 @@ import { Agent } from 'node:http';
 import { PostgresServer } from '../../__tests__/support/postgres-server.cjs';
 import { RedisServer } from '../../__tests__/support/redis-server.cjs';
 import { requireFromShop } from '../../scripts/shop.mjs';
-import { worker } from '../harness.mjs';
+import { percentile, worker } from '../harness.mjs';
 import { replay, faultyAnswers } from './replay.mjs';
 
-function percentile(answers, share) {
-  const times = answers.map(({ sentAt, answeredAt }) => answeredAt - sentAt).sort((a, b) => a - b);
-  return times[Math.floor(times.length * share)];
-}
+const timesOf = (answers) => answers.map(({ sentAt, answeredAt }) => answeredAt - sentAt);
 
 /** One variant of the shop: two processes, with a PostgreSQL and a Redis of their own behind `network`. */
 export class Shop {
@@ -93,16 +90,10 @@ export class Shop {
       );
       return {
         rate: timed.length / seconds,
-        p50: percentile(timed, 0.5),
-        p99: percentile(timed, 0.99),
-        p99OfReads: percentile(
-          timed.filter(({ cents }) => !cents),
-          0.99,
-        ),
-        p50OfWrites: percentile(
-          timed.filter(({ cents }) => cents),
-          0.5,
-        ),
+        p50: percentile(timesOf(timed), 0.5),
+        p99: percentile(timesOf(timed), 0.99),
+        p99OfReads: percentile(timesOf(timed.filter(({ cents }) => !cents)), 0.99),
+        p50OfWrites: percentile(timesOf(timed.filter(({ cents }) => cents)), 0.5),
         queries,
         inServers: inServers / timed.length,
         inRedis: inRedis / timed.length,
