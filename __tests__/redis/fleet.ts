@@ -33,6 +33,7 @@ export class Fleet {
   async spawn(settings = {}) {
     const proxy = await FaultyProxy.start(this.redis.port);
     proxy.replyDelay = settings.replyDelay ?? 0;
+    proxy.partition(!!settings.startsCutOff);
     const names = Object.keys(allClients[this.family]);
     const client = names[Fleet.spawned++ % names.length];
     const child = fork(`${__dirname}/fleet-process.cjs`, [

@@ -9,6 +9,7 @@ afterEach(() => fleet.stop());
 
 const untagged = { innerIsLocal: true, innerIsUntagged: true };
 const readAll = (process) => Promise.all(['find', 'findLocally', 'page'].map((how) => process(how, 1)));
+const cutOff = { startsCutOff: true, connects: false };
 const untilNew = (process) =>
   until(async () => (await readAll(process)).every((value) => value === 'new'), 2000);
 
@@ -79,6 +80,30 @@ describe('invalidateAll', () => {
     await writer('invalidateAll');
     reader.child.kill('SIGCONT');
     await untilNew(reader);
+  });
+
+  test.each([1, 3])('reaches a process that started without Redis, with %i shards', async (shards) => {
+    const settings = { ...untagged, store: { shards } };
+    const [writer, late] = await fleet.spawnAll(settings, { ...settings, ...cutOff });
+    await readAll(late);
+    fleet.truth = 'new';
+    await writer('invalidateAll');
+    late.proxy.partition(false);
+    await fleet.warm(late);
+    await until(async () => (await late('storeState')).store === 'up');
+    expect([await readAll(late), await readAll(writer)]).toEqual(Array(2).fill(['new', 'new', 'new']));
+  });
+
+  test.each([
+    ['spares what has no tag', untagged, 'old'],
+    ['drops what has one', { innerIsLocal: true }, 'new'],
+  ])('without it, a start without Redis %s', async (_, settings, expected) => {
+    const late = await fleet.spawn({ ...settings, ...cutOff });
+    await readAll(late);
+    fleet.truth = 'new';
+    late.proxy.partition(false);
+    await fleet.warm(late);
+    expect(await late('findLocally', 1)).toBe(expected);
   });
 
   test('a loss alone spares what has no tag', async () => {

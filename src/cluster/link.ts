@@ -1,4 +1,4 @@
-import { clock, EVERYTHING } from '../dependencies/clock';
+import { clock, EVERY_MEMBER, EVERYTHING } from '../dependencies/clock';
 import { invalidateHere } from '../dependencies/invalidate';
 import { hear } from '../member/invalidations';
 import type { Meter } from '../observe/meter';
@@ -38,6 +38,8 @@ export class Link {
   readonly outbox = new Outbox((tags) => this.send(tags));
   /** Why the store is not being asked. */
   private outage: { cause: unknown } | undefined;
+  /** Set if the store failed before it was first heard. What memory has kept since may have been invalidated unheard. */
+  private hasStartedLate = false;
   private reported = false;
   private backoff = PROBE_MS;
   private recoveredAt = -Infinity;
@@ -162,8 +164,7 @@ export class Link {
       await this.store.sync();
       if (this.closed) return;
       if (this.hearingSince === Infinity) {
-        // What was kept while the store was away from the start may have been invalidated unheard.
-        if (this.vouchedAt !== -Infinity) invalidateHere([EVERYTHING]);
+        if (this.hasStartedLate) invalidateHere([EVERYTHING]);
         this.hearingSince = ++clock.now;
       }
       this.failedSyncs = 0;
@@ -197,11 +198,24 @@ export class Link {
   /** Memory stays as it is: the sync that follows tells of whatever was missed. */
   private async recover(): Promise<void> {
     await this.commands.wait(this.store.ping());
+    if (this.hasStartedLate) await this.makeUpForInvalidateAll();
     if (this.closed) return;
     this.outage = undefined;
     this.recoveredAt = performance.now();
     this.outbox.release();
     this.owner.recovered();
+  }
+
+  /**
+   * Only `invalidateAll` reaches what has no tag, and nothing tells whether the last one came before this process.
+   * The outage lasts until this is done, so that no value which is built on such memory gets into the store.
+   */
+  private async makeUpForInvalidateAll(): Promise<void> {
+    if (!this.store.recallsInvalidateAll) return;
+    await this.sync();
+    const mayHaveMissed = await this.commands.wait(this.store.recallsInvalidateAll());
+    this.hasStartedLate = false;
+    if (mayHaveMissed && !this.closed) hear([EVERYTHING, EVERY_MEMBER]);
   }
 
   private planHeartbeat(delay: number): void {
@@ -218,6 +232,7 @@ export class Link {
   private fail(cause: unknown): void {
     if (this.outage) return;
     this.outage = { cause };
+    this.hasStartedLate ||= this.hearingSince === Infinity;
     this.outbox.hold();
     // `offline` also counts for a store that was never reached.
     if (this.store.offline && this.vouchedAt === -Infinity) this.vouchedAt = Date.now() - TRUST_MS;

@@ -1,4 +1,4 @@
-// The interface of a second tier. Its optional members only make it faster, or say more when it fails.
+// The interface of a second tier. Most of its optional members only make it faster, or say more when it fails.
 
 /** A value as a store holds it. */
 export interface StoredEntry {
@@ -91,6 +91,8 @@ export interface Store {
   received?(): number | undefined;
   /** While this is true memokit sends nothing of its own accord, so the application can connect first. */
   isDormant?(): boolean;
+  /** Whether any process has called `invalidateAll`. Without this, one that starts while the store is away can miss that. */
+  recallsInvalidateAll?(): Promise<boolean>;
   /** Whether the watcher has already heard of all invalidations from before this lease, which saves a `sync`. */
   hasHeard?(lease: string): boolean;
   /** Calls `wake` when the lease on an entry may have ended, which saves polling. Returns the way to stop. */

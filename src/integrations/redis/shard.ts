@@ -1,4 +1,5 @@
 import type { ReadRequest, ReadResult, Store, StoredEntry, StoreWatcher } from '../../cluster/store';
+import { EVERY_MEMBER } from '../../dependencies/clock';
 import { later } from '../../support/time';
 import type { Connection } from './connection';
 import { Entries, SHORT_LEASE_MS } from './entries';
@@ -146,6 +147,11 @@ export class Shard implements Store {
       await subscribed;
     }
     await this.feed.sync();
+  }
+
+  /** Whoever comes from another epoch has lost track, and is told of no tag but that one. */
+  async recallsInvalidateAll(): Promise<boolean> {
+    return (await this.markers.catchUp({ epoch: '-1', clock: 0 })).tags.includes(EVERY_MEMBER);
   }
 
   hasHeard(lease: string): boolean {
