@@ -14,6 +14,9 @@ export async function until(condition, ms = 10_000) {
   }
 }
 
+export const stateOf = async (process) => (await process('storeState')).store;
+export const isUp = async (process) => (await stateOf(process)) === 'up';
+
 /** A Redis, and processes that each reach it through a proxy of their own. They take the four clients in turn. */
 export class Fleet {
   /** What a run returns; it is read when the run starts. */

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { buildRelease } from '../../scripts/build-release.cjs';
 import { clients } from '../support/redis-clients.cjs';
-import { Fleet, until } from './fleet';
+import { Fleet, isUp, until } from './fleet';
 
 let fleet;
 beforeEach(() => (fleet = new Fleet()).start());
@@ -116,7 +116,7 @@ test('close sends what is held, though an outage is flagged', async () => {
   await fleet.redis.command('ACL', 'SETUSER', 'default', '+@all');
   closing.child.kill('SIGCONT');
   await closed;
-  await until(async () => (await reader('storeState')).store === 'up');
+  await until(() => isUp(reader));
   expect([await reader('find', 1), await closing('messages')]).toEqual([
     'new',
     Array(2).fill(expect.not.stringContaining('unsent')),

@@ -1,7 +1,7 @@
 // `invalidateAll` and `replicaLag` across processes.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { buildRelease, RELEASES } from '../../scripts/build-release.cjs';
-import { Fleet, until } from './fleet';
+import { Fleet, isUp, until } from './fleet';
 
 let fleet;
 beforeEach(() => (fleet = new Fleet()).start());
@@ -90,7 +90,7 @@ describe('invalidateAll', () => {
     await writer('invalidateAll');
     late.proxy.partition(false);
     await fleet.warm(late);
-    await until(async () => (await late('storeState')).store === 'up');
+    await until(() => isUp(late));
     expect([await readAll(late), await readAll(writer)]).toEqual(Array(2).fill(['new', 'new', 'new']));
   });
 

@@ -1,7 +1,7 @@
 // Slowness is not an outage, and an outage costs no more than it must.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { clients } from '../support/redis-clients.cjs';
-import { Fleet, until } from './fleet';
+import { Fleet, isUp, until } from './fleet';
 
 let fleet;
 beforeEach(() => (fleet = new Fleet()).start());
@@ -10,7 +10,6 @@ afterEach(() => fleet.stop());
 const range = (length) => Array.from({ length }, (_, i) => i);
 const usual = { store: { timeout: 250 } };
 const strict = { options: { local: false } };
-const isUp = async (process) => (await process('storeState')).store === 'up';
 
 test.each(['ioredis 5', 'node-redis 6'])(
   'reading 10,000 warm keys at once runs nothing, with %s',

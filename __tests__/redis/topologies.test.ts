@@ -2,13 +2,12 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { clusterClients, sentinelClients } from '../support/redis-clients.cjs';
 import { RedisCluster, RedisSentinel } from '../support/redis-topologies.cjs';
-import { Fleet, until } from './fleet';
+import { Fleet, stateOf, until } from './fleet';
 
 let fleet;
 afterEach(() => fleet.stop());
 
 const range = (length) => Array.from({ length }, (_, i) => i);
-const stateOf = async (process) => (await process('storeState')).store;
 const isPropagated = (process) =>
   process('propagated').then(
     () => true,
