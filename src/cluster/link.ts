@@ -195,7 +195,7 @@ export class Link {
     this.owner.meter.report('MEMOKIT_STORE', message, error);
   }
 
-  /** Memory stays as it is: the sync that follows tells of whatever was missed. */
+  /** Unless the store has never been heard, memory stays as it is: the sync that follows tells of whatever was missed. */
   private async recover(): Promise<void> {
     await this.commands.wait(this.store.ping());
     if (this.hasStartedLate) await this.makeUpForInvalidateAll();

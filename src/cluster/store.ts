@@ -91,7 +91,7 @@ export interface Store {
   received?(): number | undefined;
   /** While this is true memokit sends nothing of its own accord, so the application can connect first. */
   isDormant?(): boolean;
-  /** Whether any process has called `invalidateAll`. Without this, one that starts while the store is away can miss that. */
+  /** Whether it remembers any `invalidateAll`. Without this, a process that starts while the store is away can miss one. */
   recallsInvalidateAll?(): Promise<boolean>;
   /** Whether the watcher has already heard of all invalidations from before this lease, which saves a `sync`. */
   hasHeard?(lease: string): boolean;
