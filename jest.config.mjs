@@ -1,7 +1,14 @@
 import { existsSync, readdirSync } from 'node:fs';
+import { runInNewContext } from 'node:vm';
 
 // MEMOKIT_SRC lets scripts/mutants.mjs aim the tests at a changed copy of the source.
 const src = process.env.MEMOKIT_SRC ?? '<rootDir>/src';
+
+// A global is slow to look up in jest's sandbox, so each module gets the language's own as parameters.
+// Fake timers replace Date and Intl, which must therefore stay globals.
+const builtIns = Object.getOwnPropertyNames(runInNewContext('globalThis')).filter(
+  (name) => /^[A-Z]/.test(name) && globalThis[name] && !['Date', 'Intl'].includes(name),
+);
 
 function project(displayName, folders, legacy = false) {
   const tsconfig = {
@@ -24,6 +31,7 @@ function project(displayName, folders, legacy = false) {
       '^memokit/(.*)$': `${src}/integrations/$1`,
     },
     setupFilesAfterEnv: ['<rootDir>/__tests__/support/setup.ts'],
+    sandboxInjectedGlobals: builtIns,
     globals: { LEGACY_DECORATORS: legacy },
   };
 }
