@@ -67,6 +67,40 @@ export function describeStore(name, open) {
       ]).toEqual([false, true]);
     });
 
+    test('carries out the reads and writes of one turn in their order', async () => {
+      const [stored, freed, fenced] = await Promise.all(['a', 'b', 'c'].map((id) => read({ id })));
+      await other.invalidate(['outdated']);
+      const answers = await Promise.all([
+        read({ id: 'a' }),
+        store.write('a', stored.lease, ['tag'], { ...ENTRY, value: 'a\t日本語\n\n' }),
+        read({ id: 'a' }),
+        store.write('b', freed.lease, []),
+        store.write('c', fenced.lease, ['outdated'], ENTRY),
+        read({ id: 'b' }),
+      ]);
+      expect(answers).toMatchObject([
+        { lease: undefined, entry: undefined },
+        true,
+        { lease: undefined, entry: { value: 'a\t日本語\n\n' } },
+        true,
+        false,
+        { lease: expect.any(String), entry: undefined },
+      ]);
+      expect(await store.write('b', answers[5].lease, ['tag'], ENTRY)).toBe(true);
+    });
+
+    test.each([[['common', 'to both']], [[]]])(
+      'reads entries with the common tags %j in the turn that writes them',
+      async (common) => {
+        const ids = ['a', 'b'];
+        const leases = await Promise.all(ids.map(async (id) => (await read({ id })).lease));
+        await other.invalidate(['elsewhere']);
+        const writes = ids.map((id, i) => store.writeInBatch(id, leases[i], ['tag'], common, ENTRY));
+        const [{ entry }, ...written] = await Promise.all([read({ id: 'b' }), ...writes]);
+        expect([written, entry.value, entry.commonTags ?? []]).toEqual([[true, true], 'text', common]);
+      },
+    );
+
     test.each(['tag', 'learned'])("fences a write after '%s' was invalidated", async (tag) => {
       const { lease } = await read();
       await other.invalidate([tag]);

@@ -27,6 +27,19 @@ test.each(Object.keys({ ...clients, ...olderClients }))(
   },
 );
 
+test('nor when its write shares a script with reads', async () => {
+  const { store, client } = redis;
+  const read = (id) => store.read({ id, tags: ['tag'], maxAge: Infinity, seize: false });
+  const { lease } = await read('written');
+  const evalsha = jest.spyOn(client, 'evalsha');
+  const entry = { value: 'SECRET', ttl: 60_000, keepFor: 60_000 };
+  await Promise.all([read('before'), store.write('written', lease, ['tag'], entry), read('after')]);
+  const sent = evalsha.mock.calls.map(String).filter((text) => /entry:(before|written|after)/.test(text));
+  evalsha.mockRestore();
+  expect(sent).toEqual([expect.stringMatching(/entry:before.*entry:written.*entry:after/)]);
+  expect(sent[0]).not.toMatch(SECRET);
+});
+
 function expectOneReportWithoutSecret(code) {
   const reports = takeReports();
   expect(reports).toMatchObject([{ code, cause: { message: expect.any(String) } }]);

@@ -1,11 +1,11 @@
-// The reads and writes of one slot of Redis: what their scripts are sent, and what the replies mean.
+// The reads and writes of one slot of Redis: what their script is sent, and what its reply means.
 import { Buffer } from 'node:buffer';
 import type { ReadRequest, ReadResult, StoredEntry } from '../../cluster/store';
 import { concealed } from './concealing';
+import { EXCHANGE, RENEW } from './entry-scripts';
 import { digest, joinTags, parseEntry, splitTags } from './format';
 import { Gatherer } from './gather';
 import type { Markers } from './markers';
-import { READ, RENEW, WRITE } from './scripts';
 
 interface Write {
   readonly id: string;
@@ -35,19 +35,25 @@ function tokenIn(lease: string): string {
  */
 export const SHORT_LEASE_MS = 25;
 
+type Command = ReadRequest | Write;
+/** For a write, whether it passed the fence. */
+type Result = ReadResult | boolean;
+
+const isWrite = (command: Command): command is Write => 'lease' in command;
+
 type Lists = Map<Write['commonTags'], { name: string; text: string }>;
 
-/** The lists that several of the writes have in common. */
-function listsIn(writes: Write[]): Lists {
-  const seen = new Set<readonly string[]>();
-  const lists: Lists = new Map();
-  for (const { commonTags } of writes) {
-    if (!commonTags || lists.has(commonTags)) continue;
-    if (seen.has(commonTags)) {
+/** The lists that several of the writes have in common. Most scripts have none. */
+function listsIn(commands: Command[]): Lists | undefined {
+  let seen: Set<readonly string[]> | undefined;
+  let lists: Lists | undefined;
+  for (const { commonTags } of commands as Partial<Write>[]) {
+    if (!commonTags?.length || lists?.has(commonTags)) continue;
+    if (seen?.has(commonTags)) {
       const text = joinTags(commonTags);
-      lists.set(commonTags, { name: digest(text), text });
+      (lists ??= new Map()).set(commonTags, { name: digest(text), text });
     }
-    seen.add(commonTags);
+    (seen ??= new Set()).add(commonTags);
   }
   return lists;
 }
@@ -56,14 +62,25 @@ function listsAtEndOf(reply: unknown[], names: string[]): Map<string, string[] |
   return new Map(reply.slice(-names.length).map((text, i) => [names[i], splitTags(String(text))]));
 }
 
+const fieldsOfRead = ({ seize, maxAge }: ReadRequest, tagText: string): string =>
+  `${seize ? -1 : Math.min(maxAge, Number.MAX_SAFE_INTEGER)}\t${tagText}\t`;
+
+function fieldsOfWrite(write: Write, lists: Lists | undefined, now: number): string {
+  const { id, lease, tags, commonTags, entry, declined } = write;
+  const token = tokenIn(lease);
+  const age = Math.ceil(now - Number(lease.slice(token.length + 1)));
+  const waking = declined ? `${id}\tdeclined` : age < SHORT_LEASE_MS ? '\t' : `${id}\tended`;
+  const list = lists?.get(commonTags);
+  const tagText = joinTags(commonTags && !list ? [...tags, ...commonTags] : tags);
+  const times = entry ? `${Math.ceil(entry.ttl)}\t${Math.ceil(entry.keepFor)}` : '\t';
+  const value = entry?.value ?? '';
+  const head = `\t${token}\t${age}\t${list?.name ?? ''}\t${waking}\t${times}\t`;
+  return `${head}${Buffer.byteLength(value)}\t${tagText}\t${value}\t`;
+}
+
 export class Entries {
-  /** Writes go first, since a read may be for a lease that this process has just given up. */
-  private readonly flush = (): void => {
-    for (const gatherer of [this.writes, this.renewals, this.reads]) gatherer.flush();
-  };
-  readonly reads: Gatherer<ReadRequest, ReadResult> = new Gatherer((all) => this.read(all, []), this.flush);
-  readonly writes: Gatherer<Write, boolean> = new Gatherer((all) => this.write(all), this.flush);
-  readonly renewals: Gatherer<Renewal, boolean> = new Gatherer((all) => this.renew(all), this.flush);
+  private readonly commands = new Gatherer((all: Command[]) => this.exchange(all));
+  readonly renewals = new Gatherer((all: Renewal[]) => this.renew(all));
   private readonly restampRank: string;
 
   constructor(
@@ -75,67 +92,65 @@ export class Entries {
     this.restampRank = `${-Math.ceil(maxMarkers / 4)}`;
   }
 
-  private keysOf(commands: { id: string }[], listNames: string[]): string[] {
-    const keys = [];
-    for (const { id } of commands) keys.push(this.markers.entryKey(id), this.markers.leaseKey(id));
-    for (const name of listNames) keys.push(this.markers.listKey(name));
-    return keys;
+  read(request: ReadRequest): Promise<ReadResult> {
+    return this.commands.add(request) as Promise<ReadResult>;
+  }
+
+  write(write: Write): Promise<boolean> {
+    return this.commands.add(write, write.entry?.value.length) as Promise<boolean>;
   }
 
   /** A script may touch only the keys that it was given, so entries that turn out to have a list are read again. */
-  private async read(requests: ReadRequest[], listNames: string[]): Promise<ReadResult[]> {
-    const askedAt = Math.floor(performance.now());
-    const tagTexts = [];
-    let fields = '';
-    for (const { maxAge, seize, tags } of requests) {
-      const text = joinTags(tags);
-      tagTexts.push(text);
-      fields += `${seize ? -1 : Math.min(maxAge, Number.MAX_SAFE_INTEGER)}\t${text}\t`;
-    }
-    const args = [`${requests.length}`, fields, this.restampRank];
-    const reply = await this.markers.run(READ, this.keysOf(requests, listNames), args);
+  private async exchange(commands: Command[], toFetch?: string[]): Promise<Result[]> {
+    const now = performance.now();
+    const tagTexts = commands.map((command) => (isWrite(command) ? '' : joinTags(command.tags)));
+    const reply = await this.send(commands, tagTexts, now, toFetch);
 
-    const lists = listNames.length ? listsAtEndOf(reply, listNames) : undefined;
+    const lists = toFetch && listsAtEndOf(reply, toFetch);
     const again: [index: number, listName: string][] = [];
-    const results: ReadResult[] = [];
-    for (let i = 0; i < requests.length; i++) {
+    const results = commands.map((command, i): Result => {
+      if (isWrite(command)) return Number(reply[2 * i + 2]) === 1;
       const text = String(reply[2 * i + 1] || '');
       const ageAndLease = Number(reply[2 * i + 2]);
-      const entry = text
-        ? parseEntry(text, Math.floor(ageAndLease / 2), requests[i], tagTexts[i], lists)
-        : undefined;
+      const age = Math.floor(ageAndLease / 2);
+      const entry = text ? parseEntry(text, age, command, tagTexts[i], lists) : undefined;
       if (text === 'forgotten') this.onForgotten();
       if (!entry && text.startsWith(NEEDS_LIST)) again.push([i, text.slice(NEEDS_LIST.length)]);
-      const lease = ageAndLease % 2 ? `${reply[0]}${i + 1}${ASKED_AT}${askedAt}` : undefined;
-      results.push({ lease, entry, unreadable: text === 'unreadable' });
-    }
+      const lease = ageAndLease % 2 ? `${reply[0]}${i + 1}${ASKED_AT}${Math.floor(now)}` : undefined;
+      return { lease, entry, unreadable: text === 'unreadable' };
+    });
     if (again.length === 0) return results;
     this.markers.onProgress();
-    const [rest, names] = [again.map(([i]) => requests[i]), new Set(again.map(([, name]) => name))];
-    (await this.read(rest, [...names])).forEach((result, i) => (results[again[i][0]] = result));
+    const [rest, names] = [again.map(([i]) => commands[i]), new Set(again.map(([, name]) => name))];
+    (await this.exchange(rest, [...names])).forEach((result, i) => (results[again[i][0]] = result));
     return results;
   }
 
-  private async write(writes: Write[]): Promise<boolean[]> {
-    const lists = listsIn(writes);
-    const now = performance.now();
+  /** `tagTexts` has the tags of each read. */
+  private send(
+    commands: Command[],
+    tagTexts: string[],
+    now: number,
+    toFetch: string[] = [],
+  ): Promise<unknown[]> {
+    const { markers } = this;
+    const toStore = listsIn(commands);
+    const keys = [];
     let fields = '';
-    for (const { text } of lists.values()) fields += `${text}\t`;
-    for (const { id, lease, tags, commonTags, entry, declined } of writes) {
-      const token = tokenIn(lease);
-      const age = Math.ceil(now - Number(lease.slice(token.length + 1)));
-      const waking = declined ? `${id}\tdeclined` : age < SHORT_LEASE_MS ? '\t' : `${id}\tended`;
-      const list = commonTags && lists.get(commonTags);
-      const tagText = joinTags(commonTags && !list ? [...tags, ...commonTags] : tags);
-      const times = entry ? `${Math.ceil(entry.ttl)}\t${Math.ceil(entry.keepFor)}` : '\t';
-      const value = entry?.value ?? '';
-      fields += `${token}\t${age}\t${list?.name ?? ''}\t${waking}\t${times}\t`;
-      fields += `${Buffer.byteLength(value)}\t${tagText}\t${value}\t`;
+    for (const { id } of commands) keys.push(markers.entryKey(id), markers.leaseKey(id));
+    for (const { name, text } of toStore?.values() ?? toFetch.map((name) => ({ name, text: '' }))) {
+      keys.push(markers.listKey(name));
+      fields += `${text}\t`;
     }
-    const listNames = [...lists.values()].map(({ name }) => name);
-    const args = [`${writes.length}`, concealed(fields), this.leaseChannels];
-    const reply = await this.markers.run(WRITE, this.keysOf(writes, listNames), args);
-    return reply.map((valid) => Number(valid) === 1);
+    for (const [i, command] of commands.entries())
+      fields += isWrite(command) ? fieldsOfWrite(command, toStore, now) : fieldsOfRead(command, tagTexts[i]);
+    const argument = commands.some(isWrite) ? concealed(fields) : fields;
+    return markers.run(EXCHANGE, keys, [
+      `${commands.length}`,
+      argument,
+      this.restampRank,
+      this.leaseChannels,
+    ]);
   }
 
   private async renew(leases: Renewal[]): Promise<boolean[]> {

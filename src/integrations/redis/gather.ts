@@ -25,26 +25,22 @@ export class Gatherer<Command, Reply> {
   private unanswered = 0;
   private wasAlone = true;
 
-  /** `flushAll` flushes this and its neighbours, in the order that they need. */
-  constructor(
-    private readonly send: (commands: Command[]) => Promise<Reply[]>,
-    private readonly flushAll: () => void,
-  ) {}
+  constructor(private readonly send: (commands: Command[]) => Promise<Reply[]>) {}
 
   add(command: Command, size = 0): Promise<Reply> {
     return new NativePromise((resolve, reject) => {
       const count = this.commands.push(command);
       this.waiting.push({ resolve, reject });
       this.size += size;
-      if (count === MOST_PER_SCRIPT || this.size >= MOST_CHARACTERS) this.flushAll();
+      if (count === MOST_PER_SCRIPT || this.size >= MOST_CHARACTERS) this.flush();
       // While commands come one at a time, waiting for the round to end would gather nothing.
       else if (count === 1 && this.wasAlone && !this.unanswered)
-        void NativePromise.resolve().then(this.flushAll);
-      else if (count === 1) afterRequests(this.flushAll);
+        void NativePromise.resolve().then(this.flush);
+      else if (count === 1) afterRequests(this.flush);
     });
   }
 
-  flush(): void {
+  private readonly flush = (): void => {
     const { commands, waiting } = this;
     if (commands.length === 0) return;
     this.commands = [];
@@ -55,5 +51,5 @@ export class Gatherer<Command, Reply> {
       (replies) => (this.unanswered--, waiting.forEach(({ resolve }, i) => resolve(replies[i]))),
       (error: unknown) => (this.unanswered--, waiting.forEach(({ reject }) => reject(error))),
     );
-  }
+  };
 }

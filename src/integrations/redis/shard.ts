@@ -80,7 +80,7 @@ export class Shard implements Store {
   }
 
   read(request: ReadRequest): Promise<ReadResult> {
-    return this.entries.reads.add(request);
+    return this.entries.read(request);
   }
 
   renew(id: string, lease: string): Promise<boolean> {
@@ -88,7 +88,7 @@ export class Shard implements Store {
   }
 
   write(id: string, lease: string, tags: readonly string[], entry?: StoredEntry): Promise<boolean> {
-    return this.entries.writes.add({ id, lease, tags, entry }, entry?.value.length);
+    return this.entries.write({ id, lease, tags, entry });
   }
 
   writeInBatch(
@@ -98,11 +98,11 @@ export class Shard implements Store {
     commonTags: readonly string[],
     entry?: StoredEntry,
   ): Promise<boolean> {
-    return this.entries.writes.add({ id, lease, tags, commonTags, entry }, entry?.value.length);
+    return this.entries.write({ id, lease, tags, commonTags, entry });
   }
 
   decline(id: string, lease: string): Promise<boolean> {
-    return this.entries.writes.add({ id, lease, tags: [], declined: true });
+    return this.entries.write({ id, lease, tags: [], declined: true });
   }
 
   onLeaseEnd(id: string, wake: (declined: boolean) => void): () => void {
