@@ -9,7 +9,7 @@ export const GUARDS = {
     ['only a run that has its key stores its result', 'kernel/run.ts', 'const storage = run.giveUpSlot();', 'const { storage } = run; run.giveUpSlot();'],
     ['an invalidated result is not stored', 'kernel/run.ts', 'if (!run.isCurrent()) return false;', ''],
     ['result tags count from the start of the run', 'context/frame.ts', 'new TagSet(tags, this.since)', 'new TagSet(tags, clock.now)'],
-    ['an invalidated run is not joined', 'kernel/kernel.ts', '!refusesOutdated || run.isCurrent()', 'true'],
+    ['an invalidated run is not joined', 'kernel/kernel.ts', 'return run.isCurrent();', 'return true;'],
     ['a run removes only the key that it has', 'storage/cache.ts', 'this.hasRun(run); if (isFiled) this.runs!.remove(run);', 'this.runAt(run.key); if (isFiled) this.runs!.remove(isFiled);'],
     ['a new run displaces the old', 'storage/cache.ts', 'const displaced =', 'if (this.runAt(run.key)) return; const displaced ='],
     ['a displaced run has lost its key', 'storage/cache.ts', 'if (displaced) displaced.filedIn = null;', ''],
@@ -39,6 +39,12 @@ export const GUARDS = {
     ['a plain miss stores only while it has its key', 'shortcuts/plain-run.ts', 'if (hadSlot) storage', 'storage'],
     ['and takes no key back when it becomes a run', 'shortcuts/plain-run.ts', 'if (!this.storage!.removeRun(this)) this.storage = undefined;', ''],
     ['it becomes a run if it has tags', 'shortcuts/plain-run.ts', 'ownFrame || !isOrdinary(value)', 'this.run'],
+  ],
+  'cluster/cut-off: ': [
+    ['cut off, a hit asks how old its tags are', 'storage/sweep-plan.ts', 'clock.isInDoubt !== undefined && this.needsCare', 'false'],
+    ['cut off, so does a joiner', 'kernel/kernel.ts', 'call.isVouchedFor = () => !frame.tags();', ''],
+    ['cut off, a run is as old as what it took on', 'kernel/kernel.ts', 'frame.inheritedSince ?? Infinity', 'Infinity'],
+    ['cut off, a recursion keeps its results', 'cluster/links.ts', 'isHeld: stack.depth > 0', 'isHeld: false'],
   ],
   'kernel/model: without races': [
     ["`follow: 'all'` takes on expiry", 'layers/follow.ts', 'if (outcome.lifetime) run.frame.add(', 'if (false) run.frame.add('],

@@ -166,6 +166,18 @@ test('a process that was paused does not trust its memory when it wakes', async 
   expect(await call).toBe('new');
 });
 
+test('a process that is cut off stops using the tagged memory of every scope, and what is built on it', async () => {
+  const [reader, writer] = await fleet.spawnAll({ innerIsLocal: true }, {});
+  await fleet.warm(reader);
+  const read = async () => [await reader('page', 1), await reader('findLocally', 1)];
+  expect(await read()).toEqual(['old', 'old']);
+  reader.proxy.partition(true);
+  fleet.truth = 'new';
+  await writer('write', 'id:1');
+  await theBoundPasses();
+  expect(await read()).toEqual(['new', 'new']);
+});
+
 test("a killed holder's lease passes on within 5 s", async () => {
   const [holder, waiter] = await fleet.spawnAll({}, { options: { timeout: '5s' } });
   await fleet.hold(holder);

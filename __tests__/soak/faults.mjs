@@ -53,7 +53,8 @@ export function ofOneServer(soak) {
     ),
     partition: lasting(
       processes,
-      ({ proxy }) => proxy.partition(true),
+      // It outlasts the guarantee's bound, or memory that was trusted for too long would not show.
+      ({ proxy }) => (proxy.partition(true), sleep(2000)),
       ({ proxy }) => proxy.partition(false),
     ),
     flush: () => redis.command('FLUSHALL'),

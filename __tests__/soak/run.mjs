@@ -36,7 +36,7 @@ const [random, latency] = [seeded(seed), seeded(-seed)];
 const redis = await (values.cluster ? RedisCluster.start({ replicas: true }) : RedisServer.start());
 /** For each key the times at which it was written. */
 const history = [];
-const [reads, writes, losses, outages] = [[], [], [], []];
+const [reads, writes, losses, cutOffs, outages] = [[], [], [], [], []];
 const now = () => Number(process.hrtime.bigint()) / 1e6;
 /** For each kind of fault how often it struck, and the needless loads from then until the next fault. */
 const tally = new Map([['no fault yet', { count: 0, needless: 0 }]]);
@@ -122,14 +122,16 @@ try {
     if (/restart|flush|eviction|corruption/.test(name))
       for (const key of loadedAfter.keys()) if (key.startsWith('rows')) loadedAfter.delete(key);
     if (/restart|flush|eviction|failover|crashed|silent master/.test(name)) losses.push(now());
+    const from = now();
     await faults[name]();
+    if (/partition|pause|refused/.test(name)) cutOffs.push({ from, to: now() });
   }
 } finally {
   for (const { proxy, stop } of fleet) await stop().then(() => proxy?.stop());
   await redis.stop();
 }
 
-const found = [...outages, ...violations(reads, writes, losses)];
+const found = [...outages, ...violations(reads, writes, { losses, cutOffs })];
 const faultCount = [...tally.values()].reduce((sum, { count }) => sum + count, 0);
 console.log(
   `Seed ${seed}, ${seconds} s: ${reads.length} calls, ${writes.length} writes, ${restores} restores, ${faultCount} faults, ${found.length} violations`,

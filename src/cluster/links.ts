@@ -1,10 +1,11 @@
-import { EVERY_MEMBER, EVERYTHING, isOwnTag } from '../dependencies/clock';
+import { afterOutermost, stack } from '../context/stack';
+import { clock, EVERY_MEMBER, EVERYTHING, isOwnTag } from '../dependencies/clock';
 import { hear, repeatsToHandOver } from '../member/invalidations';
 import { Meter } from '../observe/meter';
 import { detached, NativePromise, succeeds } from '../support/async';
 import { later } from '../support/time';
 import { ignore } from '../support/values';
-import { Link, type LinkOwner } from './link';
+import { Link, type LinkOwner, TRUST_MS } from './link';
 import { Outbox } from './outbox';
 import type { Store } from './store';
 
@@ -26,6 +27,8 @@ export class Links implements LinkOwner {
   private starting: Promise<void> | undefined;
   private started = false;
   private closed: Promise<void> | undefined;
+  /** When the latest period of doubt began, by the logical clock and by `Date.now()`. */
+  private period = { since: 0, beganAt: -Infinity, isHeld: false };
 
   constructor(readonly store: Store) {
     this.links = new Map([store, ...(store.shards ?? [])].map((each) => [each, new Link(each, this)]));
@@ -48,6 +51,18 @@ export class Links implements LinkOwner {
   unsettledTags(): ((tag: string) => boolean) | undefined {
     return this.secondRound.backlog();
   }
+
+  /**
+   * Every link hears every invalidation. While none is heard, time is cut into periods as long as a heartbeat's
+   * trust, and only what was read in the current one may be used. Older entries stay, for when the store is back.
+   */
+  readonly isInDoubt = (since: number, time?: number): boolean => {
+    const now = time || Date.now();
+    if (!this.started) return false;
+    for (const link of this.all) if (link.trustsMemory(now)) return false;
+    if (Math.abs(now - this.period.beganAt) >= TRUST_MS && !this.period.isHeld) this.beginPeriod(now);
+    return since < this.period.since;
+  };
 
   linkFor(id: string): Link {
     return this.links.get(this.store.shardOf?.(id) ?? this.store)!;
@@ -88,6 +103,12 @@ export class Links implements LinkOwner {
 
   closing(): Promise<void> {
     return (this.closed ??= this.close());
+  }
+
+  /** A long synchronous recursion blocks the heartbeat, and must not lose its own results again and again. */
+  private beginPeriod(now: number): void {
+    const period = (this.period = { since: ++clock.now, beganAt: now, isHeld: stack.depth > 0 });
+    if (period.isHeld) afterOutermost(() => (period.isHeld = false));
   }
 
   private async close(): Promise<void> {

@@ -2,6 +2,7 @@
 import type { Store } from '../cluster/store';
 import { Tier } from '../cluster/tier';
 import { resetStorage } from '../context/context';
+import { clock } from '../dependencies/clock';
 import { partitioning } from '../layers/partition';
 import { install, type Layer, liveMembers } from '../member/definition';
 import { tiers } from '../member/second-tier';
@@ -75,5 +76,6 @@ export function configure(configuration: Configuration): void {
   void tiers.second?.closing();
   clearNamedCaches();
   const tier = (tiers.second = store && new Tier(store));
+  clock.isInDoubt = tier?.isInDoubt;
   install('store', tier?.layer);
 }

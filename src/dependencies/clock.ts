@@ -20,6 +20,11 @@ export const clock = shared('clock', {
   ownInvalidatedAt: 0,
   /** When `EVERY_MEMBER` was last heard. */
   clearedAt: 0,
+  /**
+   * Set while other processes can invalidate tags. It tells whether what was read from `since` on may have missed
+   * one of theirs for longer than the guarantee allows. `now` saves it reading `Date.now()`, unless that is 0.
+   */
+  isInDoubt: undefined as ((since: number, now?: number) => boolean) | undefined,
 });
 
 const history = shared('history of tags', {

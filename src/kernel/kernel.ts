@@ -88,15 +88,22 @@ export function serve(call: Call, entry: Entry): unknown {
 /** For a located call that has no fresh entry. */
 export function miss(call: Call): unknown {
   const run = call.runInProgress();
-  return call.steps.miss(call, run && mayJoin(run) ? run : undefined);
+  return call.steps.miss(call, run && mayJoin(call, run) ? run : undefined);
 }
 
-function mayJoin(run: Run): boolean {
+function mayJoin(call: Call, run: Run): boolean {
   const { kind, memoizes, refusesOutdated } = run.call.member;
   // The callers of a promise can wait to learn whether its result suits them. An Observable's get each value at once.
   if (kind === 'observable' && memoizes && run.frame.learnsLater && run.since < clock.invalidatedAt)
     return false;
-  return !refusesOutdated || run.isCurrent();
+  if (!refusesOutdated) return true;
+  const { frame } = run;
+  // A run with a fence has its loader judge its own age.
+  if (clock.isInDoubt?.(Math.min(run.fence ? Infinity : run.since, frame.inheritedSince ?? Infinity))) {
+    if (frame.tags() || (kind === 'observable' && frame.learnsLater)) return false;
+    call.isVouchedFor = () => !frame.tags();
+  }
+  return run.isCurrent();
 }
 
 function joinOrRun(call: Call, run: Run | undefined): unknown {

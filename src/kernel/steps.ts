@@ -121,7 +121,7 @@ export class Call {
   recipient: Recipient | undefined = undefined;
   /** Whether this caller must neither share nor take what is built from `tags`. */
   avoids: ((tags: TagSet | undefined) => boolean) | undefined = undefined;
-  /** Whether the outcome of the run that it joined is recent enough, where only a loader can tell. */
+  /** Whether the outcome of the run that it joined is recent enough, where invalidations may go unheard. */
   isVouchedFor: (() => boolean) | undefined = undefined;
 
   constructor(

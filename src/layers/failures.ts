@@ -51,13 +51,19 @@ function repeatInPlace(run: Run, entry: Entry): unknown {
   return finish({ run, kind, result });
 }
 
+/** Whether a store can be heard has no bearing on a failing backend. */
+class FailureLifetime extends Lifetime {
+  override allowsUse(now: number): boolean {
+    return this.isInTime(now, 0) && this.isCurrent();
+  }
+}
+
 function remember(run: Run, outcome: Outcome, retryAfter: number): void {
   const now = Date.now();
-  const lifetime = new Lifetime(now, now + retryAfter);
+  const lifetime = new FailureLifetime(now, now + retryAfter);
   const { fence } = run;
   lifetime.tags = run.frame.tags();
-  // Only the claim on the key counts. Whether the store can be heard has no bearing on a failing backend.
-  lifetime.others = fence?.tags && [{ isCurrent: () => fence.isCurrent(), tags: fence.tags }];
+  lifetime.others = fence && [fence];
   const failure: Failure = { ...outcome, joint: jointFailures.get(run) };
   if (lifetime.isCurrent()) run.call.storage!.openCompanion().store(run.key, undefined, failure, lifetime);
 }

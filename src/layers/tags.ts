@@ -37,7 +37,10 @@ export const tagged: Layer = (next, member) => {
   const { options } = member;
   // A @Dedupe on the same method as a tagged @Memoize is part of it, and gives it no run from before an invalidation.
   const miss: Steps['miss'] = (call, run) =>
-    next.miss(call, run && run.since >= clock.invalidatedAt ? run : undefined);
+    next.miss(
+      call,
+      run && run.since >= clock.invalidatedAt && !clock.isInDoubt?.(run.since) ? run : undefined,
+    );
   if (!member.memoizes) return member.stackedWith.some(hasTags) && { miss };
   if (!hasTags(member)) return undefined;
   return {

@@ -1,5 +1,6 @@
 // A settled result, what can end it, and what keeps it.
 import type { Frame } from '../context/frame';
+import { clock } from '../dependencies/clock';
 import { areCurrent, type Dependency } from '../dependencies/dependency';
 import type { Holder } from '../dependencies/invalidate';
 import type { TagSet } from '../dependencies/tag-set';
@@ -61,7 +62,8 @@ export class Lifetime {
 
   /** This may call user code. */
   allowsUse(now: number, grace: number): boolean {
-    return this.isInTime(now, grace) && this.isCurrent() && !this.others?.some(failsNow);
+    if (!this.isInTime(now, grace) || !this.isCurrent() || this.others?.some(failsNow)) return false;
+    return !(this.tags && clock.isInDoubt?.(this.tags.since, now));
   }
 
   /** For an entry that a call could not use. */

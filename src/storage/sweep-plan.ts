@@ -38,6 +38,7 @@ export class SweepPlan {
   /** If so, a hit need not look at its entry's lifetime. */
   areAllFresh(): boolean {
     if (this.checkedThrough < clock.invalidatedAt || this.hasConditions) return false;
+    if (clock.isInDoubt !== undefined && this.needsCare) return false;
     return this.firstStale === Infinity || this.areAllInTime();
   }
 
