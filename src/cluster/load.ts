@@ -5,7 +5,7 @@ import { TagSet } from '../dependencies/tag-set';
 import { invoke } from '../kernel/invoke';
 import { startWith } from '../kernel/promises';
 import { fail, failInContext, hasMoved, judge } from '../kernel/run';
-import { type Loader, type Outcome, Run, type Steps } from '../kernel/steps';
+import { type Call, type Loader, type Outcome, Run, type Steps } from '../kernel/steps';
 import { expiryAt } from '../layers/follow';
 import { preserveArguments } from '../layers/key';
 import type { Entry } from '../storage/entry';
@@ -23,7 +23,6 @@ const UNREADABLE = 'a stored entry could not be read, and is computed anew.';
 
 /** How things stood when a read was sent. */
 interface Read {
-  readonly callers: number;
   /** If memory was not trusted, an invalidation may never be heard. */
   readonly mayKeep: boolean;
   /** By the logical clock, and by `Date.now()`. */
@@ -32,7 +31,7 @@ interface Read {
   readonly isUnsettled: ((tag: string) => boolean) | undefined;
 }
 
-const NO_READ: Read = { callers: 0, mayKeep: false, time: 0, askedAt: 0, isUnsettled: undefined };
+const NO_READ: Read = { mayKeep: false, time: 0, askedAt: 0, isUnsettled: undefined };
 
 function maxAgeFor(run: Run): number {
   const { ttl } = memberOf(run).options;
@@ -47,10 +46,8 @@ export class Load implements Loader, Trip {
   private readonly impliedTags = impliedTagsOf(this.address);
   readonly namedTags: readonly string[] = [...(this.run.frame.ownTags ?? [])];
   readonly knownTags: readonly string[] = [...this.namedTags, ...ownTagsOf(this.address, this.impliedTags)];
-  /** Joiners are numbered as they come. */
-  private callers = 0;
-  /** How many of them had come when the store last confirmed the outcome. For a later one it may be outdated. */
-  private vouchedFor = 0;
+  /** When the store last confirmed the outcome, by the logical clock. For a later call it may be outdated. */
+  private vouchedAt = 0;
   private lastRead = NO_READ;
   /** Set if the result turns out to be for other arguments than the key says. */
   private isMisfiled = false;
@@ -83,11 +80,11 @@ export class Load implements Loader, Trip {
   }
 
   /** Hears of a joiner, and returns a test of whether the outcome is recent enough for it. */
-  admit(): () => boolean {
-    const number = ++this.callers;
+  admit(call: Call): () => boolean {
     // A young run can have missed no more than memory may.
     const isRecent = this.member.options.local && (this.age() < TRUST_MS || this.link.trustsMemory());
-    return () => !this.isMisfiled && (isRecent || number <= this.vouchedFor);
+    const madeAt = isRecent ? 0 : (call.madeAt ??= ++clock.now);
+    return () => !this.isMisfiled && madeAt <= this.vouchedAt;
   }
 
   standIn(): Entry | undefined {
@@ -152,7 +149,7 @@ export class Load implements Loader, Trip {
       return this.serve(copy, 'stale');
     }
     this.stale = copy;
-    this.vouchedFor = this.lastRead.callers;
+    this.vouchedAt = this.lastRead.time;
     if (lease || unstorable.has(member)) return this.compute();
     const waiter = (this.waiter ??= new Waiter(link.store, address.id));
     this.goOn(waiter.wait(), () => (waiter.isInVain ? this.compute() : this.find()));
@@ -163,12 +160,12 @@ export class Load implements Loader, Trip {
   }
 
   private read(): Promise<ReadResult> {
-    const { link, callers, knownTags: tags, impliedTags, maxAge } = this;
+    const { link, knownTags: tags, impliedTags, maxAge } = this;
     const { id } = this.address;
     const { purpose, isRetry } = this.run.call;
     const askedAt = Date.now();
     const mayKeep = this.member.options.local && link.trustsMemory(askedAt);
-    this.lastRead = { callers, mayKeep, time: clock.now, askedAt, isUnsettled: this.links.unsettledTags() };
+    this.lastRead = { mayKeep, time: clock.now, askedAt, isUnsettled: this.links.unsettledTags() };
     const seize = purpose === 'refresh' || isRetry || (!!this.waiter && this.age() >= LONGEST_WAIT_MS);
     return link.store.read({ id, tags, impliedTags, maxAge, seize });
   }
@@ -191,7 +188,7 @@ export class Load implements Loader, Trip {
     const { run, member } = this;
     const { call } = run;
     const { value } = copy;
-    this.vouchedFor = this.lastRead.callers;
+    this.vouchedAt = this.lastRead.time;
     if (copy.tags !== this.namedTags) run.frame.addTags(copy.tags);
     if (copy.commonTags) {
       // As when the batch was loaded, its ids share one set of these.
@@ -228,7 +225,7 @@ export class Load implements Loader, Trip {
     if (hasMoved(run)) return fail(run, run.moved);
     const args = this.fittingArguments();
     this.isMisfiled = !args;
-    if (!lease) this.vouchedFor = this.callers;
+    if (!lease) this.vouchedAt = clock.now;
     lease?.keepRenewing();
     const loader = this.next.begin(run);
     if (args) run.call.args = args;
@@ -247,9 +244,9 @@ export class Load implements Loader, Trip {
     const judged = judge(run, value);
     if (judged.failed) return void run.steps.settle(run, judged);
     this.tagsOfBatch = run.frame.delegate?.tags();
-    let sentFor = 0;
+    let sentAt = 0;
     const done = (written: Written): void => {
-      if (written === 'written' || written === 'fenced') this.vouchedFor = Math.max(this.vouchedFor, sentFor);
+      if (written === 'written' || written === 'fenced') this.vouchedAt = Math.max(this.vouchedAt, sentAt);
       // Other processes hold the old value in memory. If the new one could not take its place, it has to go.
       if (run.call.purpose === 'refresh')
         this.links.publish([written === 'written' ? copyTag(address.id) : keyTag(address.keyId)]);
@@ -258,7 +255,7 @@ export class Load implements Loader, Trip {
       this.settle(judged, mayKeep && member.options.local);
     };
     if (this.isMisfiled) done('refused');
-    else offer(this, value, ttlOf(judged), () => (sentFor = this.callers), done);
+    else offer(this, value, ttlOf(judged), () => (sentAt = clock.now), done);
   }
 
   /** In a run that is filed nowhere, so that later calls read the stale entry and do not wait for it. */

@@ -30,7 +30,7 @@ export class Tier extends Links implements SecondTier {
         ? next.answer
         : (call) => next.answer(Object.assign(call, { skipsMemory: true })),
       miss(call, run) {
-        if (run?.loader instanceof Load) call.isVouchedFor = run.loader.admit();
+        if (run?.loader instanceof Load) call.isVouchedFor = run.loader.admit(call);
         return next.miss(call, run);
       },
       begin: (run) => {

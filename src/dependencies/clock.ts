@@ -12,7 +12,7 @@ export const ANYTHING = 'memokit:any';
 export const isOwnTag = (tag: string): boolean => tag.startsWith('memokit:');
 
 export const clock = shared('clock', {
-  /** Rises with every invalidation, by tag or by member. */
+  /** Rises with every invalidation, by tag or by member, and with whatever else must be told from all before it. */
   now: 0,
   /** When a tag was last invalidated. What was checked since then needs no new check. */
   invalidatedAt: 0,

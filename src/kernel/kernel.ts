@@ -118,6 +118,7 @@ function callAgain(call: Call, alone: boolean): unknown {
   const moved = call.steps.moved(call);
   if (moved) throw moved;
   const again = new Call(call.member, call.self, call.args);
+  again.madeAt = call.madeAt;
   return complete(again.steps.answer(alone ? again.uncache() : again));
 }
 

@@ -123,6 +123,8 @@ export class Call {
   avoids: ((tags: TagSet | undefined) => boolean) | undefined = undefined;
   /** Whether the outcome of the run that it joined is recent enough, where invalidations may go unheard. */
   isVouchedFor: (() => boolean) | undefined = undefined;
+  /** The outcome must have been confirmed at this logical time or later. A call that is made again keeps it. */
+  madeAt: number | undefined = undefined;
 
   constructor(
     readonly member: Member,
