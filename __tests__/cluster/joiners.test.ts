@@ -1,6 +1,6 @@
 // With `local: false`, a call that joins a run may have only what the store has confirmed since that call was made.
 import { batch, configure, memoize } from 'memokit';
-import { counter, deferred, flush } from '../support';
+import { backend, counter, deferred, flush, statsOf } from '../support';
 import { listingStore } from '../support/listing-store';
 
 const next = counter();
@@ -58,5 +58,85 @@ describe.each(Object.entries(members))('for %s', (_, define) => {
     for (let i = 0; i < 102; i++) await answerReads();
     expect([await first, new Set(await later), await last]).toEqual(['old', new Set(['new']), 'newest']);
     expect(store.reads).toHaveLength(3);
+  });
+
+  describe('past the soft timeout', () => {
+    let name, runs, find, results;
+    const call = () => void find(1).then((value) => results.push(value));
+
+    beforeEach(async () => {
+      let load;
+      ({ runs, load } = backend());
+      name = `slow ${next()}`;
+      find = define(load, { name, staleIfError: '1h', softTimeout: 100 });
+      results = [];
+      const filling = find(1);
+      await flush();
+      runs[0].resolve('stale');
+      await filling;
+      changeEntries({ age: 61_000 });
+      const { read } = store;
+      let isLeased = false;
+      store.read = async (request) => {
+        const lease = isLeased ? undefined : 'lease';
+        isLeased = true;
+        return { ...(await read(request)), lease };
+      };
+      delayReads();
+      call();
+    });
+
+    async function passSoftTimeout() {
+      await answerReads();
+      await jest.advanceTimersByTimeAsync(100);
+      expect(results.splice(0)).toEqual(['stale']);
+    }
+
+    test('joiners get the stale value after one more read, and the run goes on', async () => {
+      await passSoftTimeout();
+      for (let i = 0; i < 3; i++) call();
+      await flush();
+      expect(results).toEqual([]);
+      await answerReads();
+      await answerReads();
+      expect([results, store.reads.length, runs.length]).toEqual([['stale', 'stale', 'stale'], 3, 2]);
+      runs[1].resolve('new');
+      await flush();
+      expect([...store.entries.values()]).toMatchObject([{ value: '"new"' }]);
+    });
+
+    test('so do those who joined before it', async () => {
+      await answerReads();
+      call();
+      await passSoftTimeout();
+      await answerReads();
+      expect([results, statsOf(name).staleHits]).toEqual([['stale'], 2]);
+    });
+
+    test('a joiner waits for the run if the store no longer has the stale value', async () => {
+      await passSoftTimeout();
+      store.entries.clear();
+      call();
+      for (let i = 0; i < 3; i++) await answerReads();
+      expect([results, store.reads.length]).toEqual([[], 2]);
+      runs[1].resolve('new');
+      await flush();
+      expect(results).toEqual(['new']);
+    });
+
+    test('a lease that comes with that read is given back', async () => {
+      await passSoftTimeout();
+      store.read = async () => ({ lease: 'another lease' });
+      store.write = jest.fn(async () => true);
+      call();
+      await flush();
+      expect(store.write.mock.calls).toEqual([[expect.any(String), 'another lease', []]]);
+    });
+
+    test('a stale value that the store is slow to give is handed out when it comes', async () => {
+      await jest.advanceTimersByTimeAsync(150);
+      await answerReads();
+      expect(results).toEqual(['stale']);
+    });
   });
 });

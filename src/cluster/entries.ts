@@ -2,16 +2,16 @@
 import { ANYTHING, clock, EVERYTHING, isOwnTag } from '../dependencies/clock';
 import { invalidateHere } from '../dependencies/invalidate';
 import { tagsIn } from '../dependencies/tag-index';
-import type { TagSet } from '../dependencies/tag-set';
+import { TagSet } from '../dependencies/tag-set';
 import { isKeepable, isPrivate } from '../kernel/run';
 import type { Member, Outcome, Run } from '../kernel/steps';
 import { firstDifference } from '../keys/key';
-import { earliestAmong } from '../layers/follow';
+import { earliestAmong, expiryAt } from '../layers/follow';
 import { reportUnstorable } from '../layers/named';
 import { tagsOfResult } from '../layers/tags';
 import type { Definition } from '../member/definition';
 import { type Options, staleFor } from '../member/options';
-import { Lifetime } from '../storage/entry';
+import { type Entry, Lifetime } from '../storage/entry';
 import { type Address, Fence } from './address';
 import type { Lease, TagLists } from './lease';
 import type { Link } from './link';
@@ -61,6 +61,16 @@ export function lifetimeOf({ ttl, storedAt }: Copy, { options }: Definition): Li
   const lifetime = new Lifetime(storedAt, storedAt + ttl);
   lifetime.staleFor = staleFor(options);
   return lifetime;
+}
+
+/** Undefined if the copy may no longer stand in for a failure of the run that read it. */
+export function asStandIn(copy: Copy, run: Run): Entry | undefined {
+  const member = memberOf(run);
+  if (!isWithin(copy, member.options.staleIfError) || !run.fence!.isCurrent()) return undefined;
+  const lifetime = lifetimeOf(copy, member);
+  lifetime.tags = new TagSet(allTagsOf(copy), run.since);
+  lifetime.others = [expiryAt(lifetime.freshUntil)];
+  return lifetime.isCurrent() ? { value: copy.value, result: undefined, lifetime } : undefined;
 }
 
 /** For how many milliseconds a value is fresh. The difference of two dates is exact only to a microsecond. */

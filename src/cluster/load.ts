@@ -12,7 +12,17 @@ import type { Entry } from '../storage/entry';
 import { NativePromise, thenInContext } from '../support/async';
 import { type Address, copyTag, Fence, impliedTagsOf, keyTag, ownTagsOf } from './address';
 import type { Copy, Trip, Written } from './entries';
-import { allTagsOf, isWithin, lifetimeOf, memberOf, offer, ttlOf, unpack, unstorable } from './entries';
+import {
+  allTagsOf,
+  asStandIn,
+  isWithin,
+  lifetimeOf,
+  memberOf,
+  offer,
+  ttlOf,
+  unpack,
+  unstorable,
+} from './entries';
 import { Lease, Waiter } from './lease';
 import { type Link, TRUST_MS } from './link';
 import type { Links } from './links';
@@ -54,7 +64,9 @@ export class Load implements Loader, Trip {
   /** An entry of this age is of no use. */
   private maxAge = maxAgeFor(this.run);
   private foundEntry = false;
-  private stale: Copy | undefined;
+  /** What may stand in for the outcome, and when the store last had it, by the logical clock. */
+  private stale: { readonly copy: Copy; readonly foundAt: number } | undefined;
+  private isConfirmingStale = false;
   lease: Lease | undefined;
   tagsOfBatch: TagSet | undefined;
   private waiter: Waiter | undefined;
@@ -79,21 +91,31 @@ export class Load implements Loader, Trip {
     else this.find();
   }
 
-  /** Hears of a joiner, and returns a test of whether the outcome is recent enough for it. */
-  admit(call: Call): () => boolean {
+  /** Hears of a joiner, and returns a test of whether the outcome or the stand-in is recent enough for it. */
+  admit(call: Call): (isStandIn: boolean) => boolean {
     // A young run can have missed no more than memory may.
     const isRecent = this.member.options.local && (this.age() < TRUST_MS || this.link.trustsMemory());
     const madeAt = isRecent ? 0 : (call.madeAt ??= ++clock.now);
-    return () => !this.isMisfiled && madeAt <= this.vouchedAt;
+    return (isStandIn) =>
+      !this.isMisfiled && madeAt <= (isStandIn ? (this.stale?.foundAt ?? 0) : this.vouchedAt);
   }
 
   standIn(): Entry | undefined {
-    const { run, stale, member } = this;
-    if (!stale || !isWithin(stale, member.options.staleIfError) || !run.fence!.isCurrent()) return undefined;
-    const lifetime = lifetimeOf(stale, member);
-    lifetime.tags = new TagSet(allTagsOf(stale), run.since);
-    lifetime.others = [expiryAt(lifetime.freshUntil)];
-    return lifetime.isCurrent() ? { value: stale.value, result: undefined, lifetime } : undefined;
+    return this.stale && asStandIn(this.stale.copy, this.run);
+  }
+
+  /** One read serves all who have come so far. It is no step of the run, which takes no lease from it. */
+  confirmStandIn(): void {
+    if (this.isConfirmingStale || this.isMisfiled || !this.standIn()) return;
+    this.isConfirmingStale = true;
+    const { link, address, run } = this;
+    const read = this.beginRead();
+    const answer = Lease.read(link, address.id, () => this.read(false));
+    this.goOn(answer, (found) => {
+      this.isConfirmingStale = false;
+      if (found?.lease) new Lease(link, address.id, found.lease).release();
+      if (found && !run.hasEnded) this.keepStale(this.open(found, read), read);
+    });
   }
 
   discard(): void {
@@ -124,7 +146,11 @@ export class Load implements Loader, Trip {
 
   private find(): void {
     if (this.run.hasEnded) return;
-    const answer = Lease.read(this.link, this.address.id, () => this.read());
+    const answer = Lease.read(this.link, this.address.id, () => {
+      const { purpose, isRetry } = this.run.call;
+      this.lastRead = this.beginRead();
+      return this.read(purpose === 'refresh' || isRetry || (!!this.waiter && this.age() >= LONGEST_WAIT_MS));
+    });
     this.goOn(answer, (found) => this.consider(found));
   }
 
@@ -136,7 +162,7 @@ export class Load implements Loader, Trip {
     this.foundEntry = entry !== undefined;
     this.lease = lease ? new Lease(link, address.id, lease) : undefined;
     if (run.hasEnded) return this.end();
-    const copy = this.open(found);
+    const copy = this.open(found, this.lastRead);
     if (copy && run.call.avoids?.(new TagSet(allTagsOf(copy), clock.now))) return this.computeForWrite(copy);
     if (copy && run.call.purpose !== 'refresh' && isWithin(copy, 0)) return this.serve(copy, 'hit');
     if (entry && !lease && entry.age < Math.min(entry.ttl, this.maxAge)) {
@@ -148,7 +174,7 @@ export class Load implements Loader, Trip {
       if (lease) this.refreshApart();
       return this.serve(copy, 'stale');
     }
-    this.stale = copy;
+    this.keepStale(copy, this.lastRead);
     this.vouchedAt = this.lastRead.time;
     if (lease || unstorable.has(member)) return this.compute();
     const waiter = (this.waiter ??= new Waiter(link.store, address.id));
@@ -159,19 +185,24 @@ export class Load implements Loader, Trip {
     return performance.now() - this.createdAt;
   }
 
-  private read(): Promise<ReadResult> {
-    const { link, knownTags: tags, impliedTags, maxAge } = this;
-    const { id } = this.address;
-    const { purpose, isRetry } = this.run.call;
+  private beginRead(): Read {
     const askedAt = Date.now();
-    const mayKeep = this.member.options.local && link.trustsMemory(askedAt);
-    this.lastRead = { mayKeep, time: clock.now, askedAt, isUnsettled: this.links.unsettledTags() };
-    const seize = purpose === 'refresh' || isRetry || (!!this.waiter && this.age() >= LONGEST_WAIT_MS);
-    return link.store.read({ id, tags, impliedTags, maxAge, seize });
+    const mayKeep = this.member.options.local && this.link.trustsMemory(askedAt);
+    return { mayKeep, time: clock.now, askedAt, isUnsettled: this.links.unsettledTags() };
   }
 
-  private open({ entry, unreadable }: ReadResult): Copy | undefined {
-    const { isUnsettled, askedAt } = this.lastRead;
+  private read(seize: boolean): Promise<ReadResult> {
+    const { knownTags: tags, impliedTags, maxAge } = this;
+    return this.link.store.read({ id: this.address.id, tags, impliedTags, maxAge, seize });
+  }
+
+  private keepStale(copy: Copy | undefined, { time }: Read): void {
+    this.stale = copy && { copy, foundAt: time };
+    // The soft timeout may have passed while the store was being asked.
+    if (copy) this.run.onWait?.();
+  }
+
+  private open({ entry, unreadable }: ReadResult, { isUnsettled, askedAt }: Read): Copy | undefined {
     if (isUnsettled && entry && allTagsOf(entry).some(isUnsettled)) return undefined;
     let cause: unknown;
     try {

@@ -77,6 +77,10 @@ class PromiseCaller implements Caller {
     }
   }
 
+  doubtsStandIn(): boolean {
+    return this.isJoiner && this.call.isVouchedFor?.(true) === false;
+  }
+
   breakOut(): void {
     if (dismiss(this.run, this)) this.recipient.succeed(RUN_ALONE);
   }
@@ -86,7 +90,9 @@ class PromiseCaller implements Caller {
     const { run, call } = this;
     if (isPrivate(run) || call.avoids?.(run.frame.tags()) || call.avoids?.(standIn?.lifetime?.tags))
       return RUN_ALONE;
-    return wasOutdatedAt(run, this.joinedAt) || call.isVouchedFor?.() === false ? CALL_AGAIN : undefined;
+    return wasOutdatedAt(run, this.joinedAt) || call.isVouchedFor?.(!!standIn) === false
+      ? CALL_AGAIN
+      : undefined;
   }
 
   private listenTo(signals: AbortSignal[]): void {
@@ -123,7 +129,11 @@ export class Joining {
       caller = new PromiseCaller(run, call, true, outer);
       if (isPlain) [this.plain, this.crowd] = [caller, undefined];
     }
-    if (isCrowded) this.crowd ??= ownPromise(caller, call, again).then((value) => forCrowd(call, value));
+    // It calls again for those who come later too, so the time at which it was made does not count.
+    if (isCrowded)
+      this.crowd ??= ownPromise(caller, call.with({ madeAt: undefined }), again).then((value) =>
+        forCrowd(call, value),
+      );
     const promise = isCrowded ? this.crowd : ownPromise(caller, call, again);
     run.onWait?.();
     return promise;

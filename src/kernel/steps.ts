@@ -101,6 +101,8 @@ export interface Loader {
   load(run: Run, deliver: Deliver): void;
   /** A stale entry from where it looks, to stand in for a failure. */
   standIn?(): Entry | undefined;
+  /** Looks whether that entry is still there, for callers who came after it was found. It then calls `run.onWait`. */
+  confirmStandIn?(): void;
   /** Removes the entry from there. */
   discard?(): void;
 }
@@ -121,8 +123,8 @@ export class Call {
   recipient: Recipient | undefined = undefined;
   /** Whether this caller must neither share nor take what is built from `tags`. */
   avoids: ((tags: TagSet | undefined) => boolean) | undefined = undefined;
-  /** Whether the outcome of the run that it joined is recent enough, where invalidations may go unheard. */
-  isVouchedFor: (() => boolean) | undefined = undefined;
+  /** Whether the outcome of the run that it joined, or a stand-in, is recent enough where invalidations may go unheard. */
+  isVouchedFor: ((isStandIn: boolean) => boolean) | undefined = undefined;
   /** The outcome must have been confirmed at this logical time or later. A call that is made again keeps it. */
   madeAt: number | undefined = undefined;
 
@@ -160,6 +162,8 @@ export interface Caller extends Wait {
   readonly count: number;
   /** The caller of `refresh` asked for this very run's outcome, and gets no other. */
   readonly takesStandIn: boolean;
+  /** Whether it came too late for the stand-in that the run has now. */
+  doubtsStandIn?(): boolean;
   /** Called when it stops waiting, for whatever reason. */
   onLeave: (() => void) | undefined;
   receive(outcome: Outcome): void;
@@ -200,7 +204,7 @@ class Execution implements Activation, Pending {
   readOnce: ReadOnce | undefined = undefined;
   /** Tells listeners that it has ended. */
   stopTiming: ((failed: boolean) => void) | undefined = undefined;
-  /** Hears of each caller who begins to wait. */
+  /** Hears of each caller who begins to wait, and of a stand-in that the loader has found. */
   onWait: (() => void) | undefined = undefined;
   cleanups: (() => void)[] | undefined = undefined;
   usesContext = false;

@@ -80,7 +80,9 @@ function isTransient({ options, meter }: Definition, error: unknown): boolean {
 
 /** The calls that a stale value could still go to. An Observable that has emitted can take none. */
 const takersOf = (run: Run): Caller[] =>
-  run.sharing?.hasEmitted?.() ? [] : run.callers.filter((each) => each.isWaiting && each.takesStandIn);
+  run.sharing?.hasEmitted?.()
+    ? []
+    : run.callers.filter((each) => each.isWaiting && each.takesStandIn && !each.doubtsStandIn?.());
 
 /** It is looked up when it is needed and not when the run begins, since an invalidation may come between. */
 function standInFor(run: Run, grace: number): Entry | undefined {
@@ -93,8 +95,12 @@ function standInFor(run: Run, grace: number): Entry | undefined {
   return standIn;
 }
 
-/** Sends the callers away with a stale value, if there is one, and lets the run go on. */
+/**
+ * Sends the callers away with a stale value, if there is one, and lets the run go on. One who doubts that value
+ * stays until it is confirmed, since calling again would only bring it back to this run.
+ */
 function offerStale(run: Run, grace: number): void {
+  if (run.callers.some((each) => each.isWaiting && each.doubtsStandIn?.())) run.loader?.confirmStandIn?.();
   const standIn = standInFor(run, grace);
   if (!standIn) return;
   run.isUnattended = true;
@@ -146,8 +152,10 @@ export const failingSoftly: Layer = (next, member) => {
     started(run) {
       next.started(run);
       if (softTimeout === Infinity) return;
-      afterRunningFor(run, softTimeout, () => offerStale(run, staleIfError));
-      run.onWait = () => run.age(Date.now()) >= softTimeout && offerStale(run, staleIfError);
+      const offer = (): void => offerStale(run, staleIfError);
+      // A timer may fire a millisecond before the clock says so, or be dropped with its request.
+      afterRunningFor(run, softTimeout, () => (run.onWait = offer)());
+      run.onWait = () => run.age(Date.now()) >= softTimeout && offer();
     },
     lifetime(...args) {
       const lifetime = next.lifetime?.(...args);
