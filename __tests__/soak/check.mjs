@@ -1,4 +1,8 @@
+import { OUTAGE } from './members.cjs';
+
 const BOUND_MS = 2000;
+/** A call may wait for the lapsed lease of each layer, and for a stalled process. Past this it was stuck. */
+const LONGEST_CALL_MS = 15_000;
 
 /** When a read must begin to see a write, by the guarantee. Times come from the machine's monotonic clock. */
 function deadline(write, read, { losses, cutOffs }) {
@@ -13,11 +17,13 @@ function deadline(write, read, { losses, cutOffs }) {
   return (cutOffs.findLast(delays)?.to ?? propagatedAt) + (read.local ? BOUND_MS : 0);
 }
 
-/** The reads that failed, or returned another key's value, or `missed` a write that the guarantee says they see. */
+/** The reads that were stuck or failed, or returned another key's value, or `missed` a write that the guarantee says they see. */
 export function violations(reads, writes, faults) {
   const byKey = new Map();
   for (const write of writes) (byKey.get(write.key) ?? byKey.set(write.key, []).get(write.key)).push(write);
   return reads.flatMap((read) => {
+    if (read.endedAt - read.startedAt > LONGEST_CALL_MS) return read;
+    if (!('value' in read) || (read.mayFail && read.value?.error === OUTAGE)) return [];
     if (read.value?.key !== read.key) return read;
     const missed = byKey
       .get(read.key)

@@ -2,74 +2,25 @@
 const { setTimeout: sleep } = require('node:timers/promises');
 const { clients, clusterClients } = require('../support/redis-clients.cjs');
 const { rpc } = require('../support/rpc.cjs');
+const { defineMembers, KEYS } = require('./members.cjs');
 
 const { dist, index, port, seed, skew, shards, replicaLag } = JSON.parse(process.argv[2]);
-const { addTags, cacheOf, configure, invalidateAll, invalidateTags, memoize, propagated, stats } = require(
-  `${dist}/index.js`,
-);
+const memokit = require(`${dist}/index.js`);
 const { redisStore } = require(`${dist}/redis.js`);
 
-const KEYS = 16;
+const { configure, propagated, stats } = memokit;
 const READERS = 8;
 const { now: wallClock } = Date;
 Date.now = () => wallClock() + skew;
 const now = () => Number(process.hrtime.bigint()) / 1e6;
 
-const addingTags = (value) => (addTags(`result:${value.key}`), value);
-
-/** Half of them learn their second tag through `resultTags`, and half through `addTags`. */
-const members = [true, false].flatMap((local) =>
-  [{ ttl: '1m' }, { ttl: 100, staleWhileRevalidate: '1m' }].map((times, i) => {
-    const [name, adds] = [`${local} ${times.ttl}`, local === (i === 0)];
-    const load = (key) => parent('load', key, name);
-    return {
-      local,
-      find: memoize(adds ? (key) => load(key).then(addingTags) : load, {
-        ...times,
-        scope: 'cluster',
-        name,
-        local,
-        tags: (key) => [`key:${key}`],
-        resultTags: adds ? undefined : ({ key }) => [`result:${key}`],
-      }),
-    };
-  }),
+const { readable, invalidations, restore, rows } = defineMembers(memokit, (...args) =>
+  parent('load', ...args),
 );
-
-/** Pages name no tag. Each is built on a member that is kept in memory, in cluster or in instance scope. */
-const findLocally = memoize((key) => parent('load', key, 'local'), {
-  tags: (key) => [`key:${key}`, `result:${key}`],
-});
-const findUntagged = memoize((key) => parent('load', key, 'untagged'));
-const pages = [members[0].find, findLocally, findUntagged].flatMap((inner, i) =>
-  [true, false].map((local) => ({
-    // Whatever its own option, a page is only as recent as the memory that it is built from.
-    local: true,
-    isPage: true,
-    isUntagged: inner === findUntagged,
-    find: memoize((key) => inner(key), { scope: 'cluster', name: `page ${i} ${local}`, ttl: '1m', local }),
-  })),
-);
-const readable = [...members, ...pages];
-
-/** Deleting by member does not pass outward, so only a tag puts the pages under the guarantee. */
-const INVALIDATIONS = [
-  { reachesPages: true, invalidate: (key) => invalidateTags(`key:${key}`) },
-  { reachesPages: true, invalidate: (key) => invalidateTags(`result:${key}`) },
-  { invalidate: (key) => members.forEach(({ find }) => cacheOf(find).delete(key)) },
-  { clearsAll: true, invalidate: () => members.forEach(({ find }) => cacheOf(find).clear()) },
-];
-
-/** It changes every key. It is rare, since empty caches would hide what else goes wrong. */
-const RESTORE = { reachesPages: true, isRestore: true, invalidate: invalidateAll };
+/** A refresh is not repeated, so under `replicaLag` it may keep an old value. */
+const kinds = invalidations.filter(({ isRefresh }) => !(isRefresh && replicaLag));
+/** A restore changes every key. It is rare, since empty caches would hide what else goes wrong. */
 const WRITES_PER_RESTORE = 150;
-
-const rows = memoize((row) => parent('load', row, 'rows'), {
-  scope: 'cluster',
-  name: 'rows',
-  ttl: '1h',
-  local: false,
-});
 
 let history = { reads: [], writes: [] };
 const unpropagated = new Set();
@@ -77,20 +28,22 @@ const unpropagated = new Set();
 async function read(pick) {
   const { find, ...member } = readable[pick(readable.length)];
   const call = { process: process.pid, ...member, key: pick(KEYS), startedAt: now() };
-  call.value = await find(call.key).catch((error) => ({ error: error.message }));
   history.reads.push(call);
+  // A message leaves out what is undefined, and then the call would pass for one that is still under way.
+  call.value = (await find(call.key).catch((error) => ({ error: error.message }))) ?? null;
+  call.endedAt = now();
 }
 
 async function write(pick) {
   const key = pick(KEYS);
-  const kind = pick(WRITES_PER_RESTORE) ? INVALIDATIONS[pick(10) % INVALIDATIONS.length] : RESTORE;
-  const { invalidate, reachesPages, isRestore, clearsAll = false } = kind;
+  const kind = pick(WRITES_PER_RESTORE) ? kinds[pick(3 * kinds.length - 1) % kinds.length] : restore;
+  const { invalidate, reachesPages, isRestore, isRefresh, clearsAll = false } = kind;
   const keys = isRestore ? [...Array(KEYS).keys()] : [key];
   const versions = await parent('update', keys, clearsAll);
-  invalidate(key);
+  await invalidate(key);
   // With replicas the guarantee begins at the repeat.
   if (replicaLag) await sleep(replicaLag + 5);
-  const write = { process: process.pid, reachesPages, isRestore, invalidatedAt: now() };
+  const write = { process: process.pid, reachesPages, isRestore, isRefresh, invalidatedAt: now() };
   keys.forEach((each, i) => unpropagated.add({ ...write, key: each, version: versions[i] }));
   if (
     await propagated().then(
@@ -123,6 +76,7 @@ const parent = rpc(process, {
   history() {
     const { reads, writes } = history;
     history = { reads: [], writes: [] };
+    for (const read of reads) read.endedAt ??= now();
     return { reads, writes: [...writes, ...unpropagated] };
   },
 });
