@@ -1,6 +1,6 @@
 // With `local: false`, a call that joins a run may have only what the store has confirmed since that call was made.
 import { batch, configure, memoize } from 'memokit';
-import { backend, counter, deferred, flush, statsOf } from '../support';
+import { backend, counter, deferred, flush, statsOf, takeCodes } from '../support';
 import { listingStore } from '../support/listing-store';
 
 const next = counter();
@@ -58,6 +58,24 @@ describe.each(Object.entries(members))('for %s', (_, define) => {
     for (let i = 0; i < 102; i++) await answerReads();
     expect([await first, new Set(await later), await last]).toEqual(['old', new Set(['new']), 'newest']);
     expect(store.reads).toHaveLength(3);
+  });
+
+  test('a value that cannot be stored goes to no joiner if an invalidation was on its way', async () => {
+    const unheard = [];
+    configure({ store: undefined });
+    store.watch = (watcher) => (store.sync = async () => watcher.invalidated(unheard.splice(0)));
+    configure({ store });
+    const { runs, load } = backend();
+    const find = define(load, { tags: () => ['row'] });
+    const first = find(1);
+    await flush();
+    unheard.push('row');
+    const later = find(1);
+    runs[0].resolve(1n);
+    await flush();
+    runs[1]?.resolve(2n);
+    expect([await first, await later].map(Number)).toEqual([1, 2]);
+    expect(takeCodes()).toEqual(['MEMOKIT_VALUE_NOT_STORABLE']);
   });
 
   describe('past the soft timeout', () => {

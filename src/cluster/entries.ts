@@ -201,7 +201,9 @@ export function offer(
     lease?.release(true);
     onSend();
     // Hearing every invalidation up to now fences a value in memory as the store would.
-    return trip.goOn(link.catchUp(), (hasHeard) => done(hasHeard ? 'fenced' : 'away'));
+    return trip.goOn(link.catchUp(), (hasHeard) =>
+      done(!hasHeard ? 'away' : run.isCurrent() ? 'fenced' : 'refused'),
+    );
   }
   const write = (hasHeard: boolean): void => {
     const tags = hasHeard && tagsToWrite(trip, entry?.tags);
