@@ -1,4 +1,4 @@
-import { cacheOf, dedupe, invalidateTags, memoize } from 'memokit';
+import { cacheOf, dedupe, Invalidate, invalidateTags, memoize } from 'memokit';
 import { defer, lastValueFrom } from 'rxjs';
 import { backend, flush, statsOf, takeCodes } from '../support';
 
@@ -162,6 +162,51 @@ describe('a run that is 30 s old', () => {
     await flush();
     runs[1 - loser].resolve('up');
     expect([await Promise.all(calls), cacheOf(cached).peek()]).toEqual([outcomes, 'up']);
+  });
+
+  test('the first attempt answers nobody who came after its result was invalidated', async () => {
+    const { runs, load } = backend();
+    const cached = memoize(load, { ttl: '1h', resultTags: () => ['row'] });
+    const first = cached();
+    jest.advanceTimersByTime(30_000);
+    invalidateTags('row');
+    const later = [cached(), cached()];
+    runs[0].resolve('old');
+    expect(await first).toBe('old');
+    runs[1].resolve('new');
+    for (const call of [...later, cached()]) expect(await call).toBe('new');
+    expect([runs.length, takeCodes()]).toEqual([2, ['MEMOKIT_SLOW_RUN']]);
+  });
+
+  test.each([0, 1])(
+    'attempt %p, inside a write, takes no value that the write is going to invalidate',
+    async (inWrite) => {
+      const { runs, load } = backend();
+      const cached = memoize(load, { ttl: '1h', resultTags: () => ['row'] });
+      class Writer {
+        @Invalidate({ tags: ['row'] })
+        async write() {
+          return cached();
+        }
+      }
+      const start = (attempt) => (attempt === inWrite ? new Writer().write() : cached());
+      const calls = [start(0), (jest.advanceTimersByTime(30_000), start(1))];
+      runs[1 - inWrite].resolve('committed');
+      await flush();
+      runs[inWrite].resolve('its own');
+      expect([await calls[inWrite], await calls[1 - inWrite]]).toEqual(['its own', 'committed']);
+      expect(takeCodes()).toEqual(['MEMOKIT_SLOW_RUN']);
+    },
+  );
+
+  test('the first attempt does not undo a refresh when the second has failed', async () => {
+    const { runs, cached } = stuck(memoize, { ttl: '1h' });
+    await Promise.all([cacheOf(cached).refresh(), runs[2].resolve('refreshed')]);
+    runs[1].reject(down);
+    await flush();
+    runs[0].resolve('old');
+    await flush();
+    expect(await cached()).toBe('refreshed');
   });
 
   test('when both fail, everyone is told', async () => {

@@ -1,13 +1,18 @@
 // A run that may never settle is reported. If its member would expire anyway, a call makes another attempt.
 import { complete, completeInBackground } from '../kernel/kernel';
-import { isPrivate, judge } from '../kernel/run';
+import { isPrivate, judge, wasOutdatedAt } from '../kernel/run';
 import type { Call, Outcome, Run, Steps } from '../kernel/steps';
 import type { Layer } from '../member/definition';
 import { roughTime } from '../support/time';
 
 const SLOW_RUN_MS = 30_000;
 
-/** Runs for one key, of which the later were started because the earlier seemed stuck. The first to succeed answers all. */
+/** The call that started one attempt may have another's value only if it could have had that by joining. */
+const suits = (winner: Run, { since, call }: Run, isLater: boolean): boolean =>
+  !call.avoids?.(winner.frame.tags()) &&
+  !(isLater && (wasOutdatedAt(winner, since) || call.isVouchedFor?.(false) === false));
+
+/** Runs for one key, of which the later were started because the earlier seemed stuck. A value goes to all that it suits. */
 class Attempts {
   /** Oldest first, each with its failure if that waits for a newer attempt. */
   private readonly pending = new Map<Run, Outcome | undefined>();
@@ -36,8 +41,9 @@ class Attempts {
   }
 
   private shareWithOthers(winner: Run, value: unknown): void {
-    const others = [...this.pending.keys()].filter((run) => run !== winner);
-    this.pending.clear();
+    const runs = [...this.pending.keys()];
+    const others = runs.filter((run, i) => run !== winner && suits(winner, run, i > runs.indexOf(winner)));
+    for (const run of others) this.pending.delete(run);
     for (const run of others) {
       // The value is as old as the attempt that found it.
       run.frame.takeOver(winner.frame);
@@ -46,15 +52,15 @@ class Attempts {
     }
   }
 
-  /** When the newest has ended without a value, the one before it takes its place again. */
+  /** The newest of those that are left takes the key again, unless that has a run or a value by now. */
   private ended(run: Run): void {
     const newest = this.pending.delete(run) && this.newest();
     if (!newest) return;
-    const { storage, member } = newest.call;
+    const { call } = newest;
     const failure = this.pending.get(newest);
     if (failure) newest.steps.settle(newest, failure);
-    else if (!storage!.runAt(newest.key) && member.deletedAt <= newest.since)
-      storage!.addRun(newest, newest.frame.tags());
+    else if (!call.runInProgress() && !call.find(0) && call.member.deletedAt <= newest.since)
+      call.storage!.addRun(newest, newest.frame.tags());
   }
 }
 
