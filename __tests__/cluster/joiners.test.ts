@@ -1,5 +1,5 @@
 // With `local: false`, a call that joins a run may have only what the store has confirmed since that call was made.
-import { batch, configure, memoize } from 'memokit';
+import { batch, cacheOf, configure, memoize } from 'memokit';
 import { backend, counter, deferred, flush, statsOf, takeCodes } from '../support';
 import { listingStore } from '../support/listing-store';
 
@@ -40,7 +40,7 @@ const members = {
   'a function': (load, options) => memoize(load, cluster(options)),
   'a batch'(load, options) {
     const findMany = batch((ids) => Promise.all(ids.map((id) => load(id))), cluster(options));
-    return async (id) => (await findMany([id]))[0];
+    return Object.assign(async (id) => (await findMany([id]))[0], { cached: findMany });
   },
 };
 
@@ -58,6 +58,25 @@ describe.each(Object.entries(members))('for %s', (_, define) => {
     for (let i = 0; i < 102; i++) await answerReads();
     expect([await first, new Set(await later), await last]).toEqual(['old', new Set(['new']), 'newest']);
     expect(store.reads).toHaveLength(3);
+  });
+
+  test('a call during a refresh gets the stored value, and does not wait', async () => {
+    const { runs, load } = backend();
+    const find = define(load);
+    const filling = find(1);
+    await flush();
+    runs[0].resolve('old');
+    await filling;
+    const { read } = store;
+    store.read = async (request) => ({
+      ...(await read(request)),
+      lease: request.seize ? 'lease' : undefined,
+    });
+    const refreshing = cacheOf(find.cached ?? find).refresh(1);
+    await flush();
+    expect(await Promise.race([find(1), flush()])).toBe('old');
+    runs[1].resolve('new');
+    expect([await refreshing, await find(1)]).toEqual(['new', 'new']);
   });
 
   test('a value that cannot be stored goes to no joiner if an invalidation was on its way', async () => {

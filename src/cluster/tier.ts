@@ -30,6 +30,8 @@ export class Tier extends Links implements SecondTier {
         ? next.answer
         : (call) => next.answer(Object.assign(call, { skipsMemory: true })),
       miss(call, run) {
+        // The old value, which a call gets during a refresh, is then only in the store.
+        if (run?.call.purpose === 'refresh' && !member.options.local) return next.miss(call, undefined);
         if (run?.loader instanceof Load) call.isVouchedFor = run.loader.admit(call);
         return next.miss(call, run);
       },
