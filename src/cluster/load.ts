@@ -58,6 +58,7 @@ export class Load implements Loader, Trip {
   readonly knownTags: readonly string[] = [...this.namedTags, ...ownTagsOf(this.address, this.impliedTags)];
   /** When the store last confirmed the outcome, by the logical clock. For a later call it may be outdated. */
   private vouchedAt = 0;
+  private latestCallAt = 0;
   private lastRead = NO_READ;
   /** Set if the result turns out to be for other arguments than the key says. */
   private isMisfiled = false;
@@ -96,6 +97,7 @@ export class Load implements Loader, Trip {
     // A young run can have missed no more than memory may.
     const isRecent = this.member.options.local && (this.age() < TRUST_MS || this.link.trustsMemory());
     const madeAt = isRecent ? 0 : (call.madeAt ??= ++clock.now);
+    this.latestCallAt = Math.max(this.latestCallAt, madeAt);
     return (isStandIn) =>
       !this.isMisfiled && madeAt <= (isStandIn ? (this.stale?.foundAt ?? 0) : this.vouchedAt);
   }
@@ -106,9 +108,9 @@ export class Load implements Loader, Trip {
 
   /** One read serves all who have come so far. It is no step of the run, which takes no lease from it. */
   confirmStandIn(): void {
-    if (this.isConfirmingStale || this.isMisfiled || !this.standIn()) return;
+    const { link, address, run, stale } = this;
+    if (!stale || stale.foundAt >= this.latestCallAt || this.isConfirmingStale || !this.standIn()) return;
     this.isConfirmingStale = true;
-    const { link, address, run } = this;
     const read = this.beginRead();
     const answer = Lease.read(link, address.id, () => this.read(false));
     this.goOn(answer, (found) => {

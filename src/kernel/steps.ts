@@ -101,7 +101,7 @@ export interface Loader {
   load(run: Run, deliver: Deliver): void;
   /** A stale entry from where it looks, to stand in for a failure. */
   standIn?(): Entry | undefined;
-  /** Looks whether that entry is still there, for callers who came after it was found. It then calls `run.onWait`. */
+  /** Looks whether that entry is still there, if callers have come since it was found. It then calls `run.onWait`. */
   confirmStandIn?(): void;
   /** Removes the entry from there. */
   discard?(): void;

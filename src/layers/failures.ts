@@ -87,10 +87,11 @@ const takersOf = (run: Run): Caller[] =>
 /** It is looked up when it is needed and not when the run begins, since an invalidation may come between. */
 function standInFor(run: Run, grace: number): Entry | undefined {
   const { call, loader } = run;
+  const standIn = grace ? (call.find(grace) ?? loader?.standIn?.()) : undefined;
+  if (!standIn || call.avoids?.(standIn.lifetime?.tags)) return undefined;
   const takers = takersOf(run).reduce((sum, { count }) => sum + count, 0);
   const calls = run.isFiled ? takers : Number(call.purpose === 'call');
-  const standIn = grace && calls ? (call.find(grace) ?? loader?.standIn?.()) : undefined;
-  if (!standIn || call.avoids?.(standIn.lifetime?.tags)) return undefined;
+  if (calls === 0) return undefined;
   call.member.meter.count('stale', calls);
   return standIn;
 }
@@ -100,7 +101,7 @@ function standInFor(run: Run, grace: number): Entry | undefined {
  * stays until it is confirmed, since calling again would only bring it back to this run.
  */
 function offerStale(run: Run, grace: number): void {
-  if (run.callers.some((each) => each.isWaiting && each.doubtsStandIn?.())) run.loader?.confirmStandIn?.();
+  run.loader?.confirmStandIn?.();
   const standIn = standInFor(run, grace);
   if (!standIn) return;
   run.isUnattended = true;
