@@ -40,6 +40,15 @@ export const GUARDS = {
     ['and takes no key back when it becomes a run', 'shortcuts/plain-run.ts', 'if (!this.storage!.removeRun(this)) this.storage = undefined;', ''],
     ['it becomes a run if it has tags', 'shortcuts/plain-run.ts', 'ownFrame || !isOrdinary(value)', 'this.run'],
   ],
+  'cluster/model: no schedule': [
+    ['with a store, a late joiner calls again', 'cluster/load.ts', ': this.vouchedAt)', ': Infinity)'],
+    ['with a store, a stale value is confirmed for a late joiner', 'cluster/load.ts', '(this.stale?.foundAt ?? 0)', 'Infinity'],
+    ['with a store, that joiner waits for it', 'layers/failures.ts', '&& !each.doubtsStandIn?.()', ''],
+    ['with a store, a write waits for earlier invalidations', 'cluster/entries.ts', 'if (lease.isCaughtUp())', 'if (true)'],
+    ["with a store, a read waits for the process's invalidations", 'cluster/link.ts', 'if (!sending || this.outage)', 'if (true)'],
+    ['with a store, a page is written with the tags that it took on', 'cluster/entries.ts', '...knownTags, ...taken,', '...knownTags,'],
+    ["with a store, a hit passes on the entry's tags", 'cluster/load.ts', 'run.frame.addTags(copy.tags);', ';'],
+  ],
   'cluster/cut-off: ': [
     ['cut off, a hit asks how old its tags are', 'storage/sweep-plan.ts', 'clock.isInDoubt !== undefined && this.needsCare', 'false'],
     ['cut off, so does a joiner', 'kernel/kernel.ts', 'call.isVouchedFor = () => !frame.tags();', ''],
