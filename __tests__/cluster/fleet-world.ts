@@ -167,6 +167,8 @@ export class FleetWorld {
   async finish() {
     this.cut(false);
     while (this.leasesElsewhere.length) this.settleElsewhere(false);
+    // A run whose callers have left with a stale value may still be waiting for one of those leases.
+    await this.tick(400);
     const isBusy = () =>
       this.runs.some(({ isSettled }) => !isSettled) || this.callers.some(({ outcome }) => !outcome);
     for (let ms = 0; ms < 10_000 && (await this.drain(), isBusy()); ms += 200) {
