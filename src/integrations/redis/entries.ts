@@ -44,10 +44,10 @@ const isWrite = (command: Command): command is Write => 'lease' in command;
 type Lists = Map<Write['commonTags'], { name: string; text: string }>;
 
 /** The lists that several of the writes have in common. Most scripts have none. */
-function listsIn(commands: Command[]): Lists | undefined {
+function listsIn(writes: Write[]): Lists | undefined {
   let seen: Set<readonly string[]> | undefined;
   let lists: Lists | undefined;
-  for (const { commonTags } of commands as Partial<Write>[]) {
+  for (const { commonTags } of writes) {
     if (!commonTags?.length || lists?.has(commonTags)) continue;
     if (seen?.has(commonTags)) {
       const text = joinTags(commonTags);
@@ -134,7 +134,8 @@ export class Entries {
     toFetch: string[] = [],
   ): Promise<unknown[]> {
     const { markers } = this;
-    const toStore = listsIn(commands);
+    const writes = commands.filter(isWrite);
+    const toStore = listsIn(writes);
     const keys = [];
     let fields = '';
     for (const { id } of commands) keys.push(markers.entryKey(id), markers.leaseKey(id));
@@ -144,7 +145,7 @@ export class Entries {
     }
     for (const [i, command] of commands.entries())
       fields += isWrite(command) ? fieldsOfWrite(command, toStore, now) : fieldsOfRead(command, tagTexts[i]);
-    const argument = commands.some(isWrite) ? concealed(fields) : fields;
+    const argument = writes.length > 0 ? concealed(fields) : fields;
     return markers.run(EXCHANGE, keys, [
       `${commands.length}`,
       argument,
