@@ -3,10 +3,11 @@ import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Redis } from 'ioredis';
 
-const [library, workload, portText, dist = '../dist'] = process.argv.slice(2);
+const [library, workload, portText, dist = '../dist', storePrefix] = process.argv.slice(2);
 const connection = { host: '127.0.0.1', port: Number(portText) };
 const local = !workload.startsWith('redis');
-const atOnce = { 'redis, 100': 100, 'redis, batch': 1000 }[workload] ?? 1;
+const atOnce = { 'redis, 100': 100, 'redis, one key': 100, 'redis, batch': 1000 }[workload] ?? 1;
+const idStep = workload === 'redis, one key' ? 0 : 1;
 const tagsOf = workload === 'redis, tags' ? (id) => [`user:${id}`, 'users', 'a', 'b', 'c'] : undefined;
 const client = new Redis(connection);
 let commands = 0;
@@ -30,7 +31,7 @@ const caches = {
   async memokit() {
     const { batch, configure, memoize } = await import(`${dist}/index.mjs`);
     const { redisStore } = await import(`${dist}/redis.mjs`);
-    configure({ store: redisStore(client, { timeout: '2s' }) });
+    configure({ store: redisStore(client, { timeout: '2s', prefix: storePrefix }) });
     const options = { scope: 'cluster', name: workload, ttl: '1h', tags: tagsOf, local };
     const many =
       workload === 'redis, batch' ? batch((ids) => Promise.all(ids.map(load)), options) : undefined;
@@ -62,7 +63,7 @@ async function hits() {
     const first =
       atOnce === 1
         ? await find(i % 500)
-        : (await many(Array.from({ length: atOnce }, (_, j) => (i % 500) + j)))[0];
+        : (await many(Array.from({ length: atOnce }, (_, j) => (i % 500) + j * idStep)))[0];
     if (first.id !== i % 500) throw new Error('wrong result');
   }
   return { ns: ((performance.now() - start) * 1e6) / count, commands: commands / count };

@@ -25,6 +25,7 @@ async function besideBentocache(port, distantPort) {
     ['redis', 'Redis hit, 1 ms away', distantPort],
     ['redis', 'Redis hit, one at a time'],
     ['redis, 100', 'Redis hit, 100 at a time'],
+    ['redis, one key', 'Redis hit, 100 at a time for one key'],
     ['redis, tags', 'Redis hit, five tags'],
     ['redis, batch', 'Redis hit, in a batch of 1,000 ids'],
   ]) {
@@ -39,41 +40,45 @@ async function besideBentocache(port, distantPort) {
   return table(['Workload', ...LIBRARIES, 'Ours over theirs'], rows);
 }
 
-/** The time that Redis says its scripts took, for each hit. */
-const scriptTime = (server, workload, dist) =>
-  withWorkers(1, ['memokit', workload, server.port, dist], async (ask) => {
-    const rounds = [];
-    for (let i = 0; i < 15; i++) {
-      await server.command('CONFIG', 'RESETSTAT');
-      await ask();
-      rounds.push(
-        Number(/evalsha:calls=\d+,usec=(\d+)/.exec(await server.command('INFO', 'commandstats'))[1]),
-      );
-    }
-    return median(rounds);
-  });
-
-/** From the end of the holder's run until the other process has the value. */
-const waitingTime = (server, dist) =>
-  withWorkers(2, ['memokit', 'waiting', server.port, dist], async (ask) => {
-    const delays = [];
-    for (let id = 0; id < 31; id++) delays.push(Math.max(...(await ask(2 * id))));
-    return median(delays);
-  });
+/** The median of `measure` for this build and for 0.1, in rounds that take turns. Each has keys of its own. */
+function inTurns(server, { workload, processes, rounds, measure }) {
+  const argsFor = (dist, prefix) => ['memokit', workload, server.port, dist, prefix];
+  return withWorkers(processes, argsFor('../dist', 'current'), (askCurrent) =>
+    withWorkers(processes, argsFor(buildRelease(), 'release'), async (askRelease) => {
+      const times = [[], []];
+      for (let round = 0; round < rounds; round++)
+        for (const [i, ask] of [askCurrent, askRelease].entries()) times[i].push(await measure(ask, round));
+      return times.map(median);
+    }),
+  );
+}
 
 async function besideFormat1(server) {
+  /** The time that Redis says its scripts took, for each hit. */
+  const scriptTime = {
+    processes: 1,
+    rounds: 15,
+    async measure(ask) {
+      await server.command('CONFIG', 'RESETSTAT');
+      await ask();
+      return Number(/evalsha:calls=\d+,usec=(\d+)/.exec(await server.command('INFO', 'commandstats'))[1]);
+    },
+  };
+  /** From the end of the holder's run until the other process has the value. */
+  const delay = {
+    processes: 2,
+    rounds: 31,
+    measure: async (ask, round) => Math.max(...(await ask(2 * round))),
+  };
   const rows = [];
-  for (const [label, measure] of [
-    ['Redis CPU for a hit', (dist) => scriptTime(server, 'redis', dist)],
-    ['The same with five tags', (dist) => scriptTime(server, 'redis, tags', dist)],
-    ['The same, 100 at a time', (dist) => scriptTime(server, 'redis, 100', dist)],
-    ["A waiter's delay after another process's run", (dist) => waitingTime(server, dist)],
+  for (const [label, workload, method] of [
+    ['Redis CPU for a hit', 'redis', scriptTime],
+    ['The same with five tags', 'redis, tags', scriptTime],
+    ['The same, 100 at a time', 'redis, 100', scriptTime],
+    ["A waiter's delay after another process's run", 'waiting', delay],
   ]) {
-    const times = [];
-    for (const dist of ['../dist', buildRelease()]) {
-      await server.command('FLUSHALL');
-      times.push(await measure(dist));
-    }
+    await server.command('FLUSHALL');
+    const times = await inTurns(server, { workload, ...method });
     rows.push([label, ...times.map(readable), (times[0] / times[1]).toFixed(2)]);
   }
   return table(['Cost', 'memokit', 'memokit 0.1', 'Ratio'], rows);
