@@ -1,12 +1,11 @@
 import { batch, cacheOf, configure, invalidateAll, invalidateTags, memoize } from 'memokit';
 import { deferred, flush } from '../support';
+import { pick } from '../support/schedules';
 import { SimulatedStore } from './simulated-store';
 
 const BOUND_MS = 2000;
 /** No schedule makes this many calls, or needs this many round trips in no time. */
 const ENDLESS = 2000;
-
-const pick = (items, index) => items[index % items.length];
 
 /** One process with a member on a store and maybe a page on that, and a history. Other processes act on the server. */
 export class FleetWorld {

@@ -1,13 +1,12 @@
 // Random schedules of calls, writes, a store's answers and other processes. SCHEDULES=200000 runs a long one.
 import fc from 'fast-check';
-import { collectGarbage, legacy, takeReports, unhandledDuring } from '../support';
+import { takeReports } from '../support';
+import { checkSchedules, maybe, play, rarely, step } from '../support/schedules';
 import { FleetWorld } from './fleet-world';
 
-const maybe = (...values) => fc.constantFrom(undefined, ...values);
 const key = fc.constantFrom('a', 'a', 'a', 'b');
 const index = fc.nat(3);
 const how = fc.constantFrom('tag', 'tag', 'tag', 'delete', 'clear', 'all');
-const seldom = fc.constantFrom(false, false, false, true);
 
 const caching = {
   local: fc.boolean(),
@@ -21,31 +20,30 @@ const caching = {
 const options = fc.record({
   ...caching,
   max: maybe(undefined, 1),
-  isBatch: seldom,
-  tagsComeLate: seldom,
-  isUnstorable: seldom,
-  usesSet: seldom,
+  isBatch: rarely,
+  tagsComeLate: rarely,
+  isUnstorable: rarely,
+  usesSet: rarely,
   offline: maybe(undefined, undefined, 1000),
   saysWhatItHeard: fc.boolean(),
   page: fc.option(fc.record({ ...caching, scope: maybe('cluster') }), { freq: 2, nil: undefined }),
 });
 
-const step = (weight, name, ...args) => ({ weight, arbitrary: fc.tuple(fc.constant(name), ...args) });
 const steps = fc.array(
   fc.oneof(
-    step(14, 'call', key, seldom),
-    step(8, 'settle', index, seldom),
+    step(14, 'call', key, rarely),
+    step(8, 'settle', index, rarely),
     step(10, 'drain'),
     step(10, 'deliver', fc.constantFrom('roundTrip', 'deliverCommand', 'deliverReply', 'deliverMessage')),
-    step(6, 'tick', fc.constantFrom(5, 25, 110, 110, 450, 2000), seldom),
-    step(1, 'tick', fc.constantFrom(3100, 3100, 3100, 30_000), seldom),
+    step(6, 'tick', fc.constantFrom(5, 25, 110, 110, 450, 2000), rarely),
+    step(1, 'tick', fc.constantFrom(3100, 3100, 3100, 30_000), rarely),
     step(2, 'write', key, how),
     step(3, 'writeElsewhere', key, how),
     step(2, 'loadElsewhere', key),
-    step(2, 'settleElsewhere', seldom),
+    step(2, 'settleElsewhere', rarely),
     step(1, 'abort', index),
     step(1, 'refresh', key),
-    step(1, 'cut', seldom),
+    step(1, 'cut', rarely),
   ),
   { maxLength: 60, size: 'max' },
 );
@@ -57,25 +55,13 @@ const schedules = fc.tuple(start, steps).map((parts) => parts.flat());
 
 test('no schedule with a store breaks the guarantee, strands a caller or leaves a rejection unhandled', async () => {
   jest.useFakeTimers();
-  let count = 0;
   const schedule = async (chosen, script) => {
-    if (++count % 200 === 0) await collectGarbage();
     const world = new FleetWorld(chosen);
-    const unhandled = await unhandledDuring(async () => {
-      for (const [name, ...args] of script) {
-        const pending = world[name](...args);
-        if (pending) await pending;
-      }
-      await world.finish();
-    });
+    const unhandled = await play(world, script);
     const unexpected = takeReports().filter(
       ({ code }) => !/REFRESH_FAILED|TIMEOUT|SLOW_RUN|STORE|STORABLE/.test(code),
     );
     expect([...world.violations(), ...unhandled, ...unexpected]).toEqual([]);
   };
-  await fc.assert(fc.asyncProperty(options, schedules, schedule), {
-    seed: Number(process.env.SEED ?? 7) + 10 * legacy,
-    numRuns: Number(process.env.SCHEDULES ?? 150),
-    endOnFailure: 'MEMOKIT_SRC' in process.env,
-  });
+  await checkSchedules([options, schedules], schedule, { seed: Number(process.env.SEED ?? 7), usually: 150 });
 }, 7_200_000);

@@ -1,7 +1,7 @@
 const LEASE_MS = 3000;
 
 /** What Redis and its scripts do, as the `Store` interface describes it. */
-export class Server {
+class Server {
   clock = 0;
   markers = new Map();
   entries = new Map();

@@ -1,11 +1,10 @@
 // Random graphs of members that call each other, under random schedules. SCHEDULES=200000 runs a long one.
 import fc from 'fast-check';
 import { configure, verifyHits } from 'memokit';
-import { collectGarbage, legacy, takeReports, unhandledDuring } from '../support';
+import { takeReports } from '../support';
+import { checkSchedules, maybe, play, rarely, step } from '../support/schedules';
 import { Graph, requests } from './graph';
 
-const maybe = (...values) => fc.constantFrom(undefined, ...values);
-const rarely = fc.constantFrom(false, false, false, true);
 const key = fc.constantFrom('a', 'a', 'a', 'b');
 
 const node = fc.record({
@@ -24,7 +23,6 @@ const node = fc.record({
   }),
 });
 
-const step = (weight, name, ...args) => ({ weight, arbitrary: fc.tuple(fc.constant(name), ...args) });
 const steps = fc.array(
   fc.oneof(
     step(
@@ -66,19 +64,11 @@ afterEach(() => configure({ partition: undefined, replicaLag: undefined }));
 test("no answer is built from an invalidated row, an uncommitted one or another partition's, and verifyHits agrees", async () => {
   jest.useFakeTimers();
   configure({ partition: () => requests.getStore().tenant });
-  let count = 0;
   const schedule = async (nodes, verifies, replicaLag, script) => {
-    if (++count % 200 === 0) await collectGarbage();
     configure({ replicaLag });
     const graph = new Graph(nodes, replicaLag);
     const stop = verifies ? verifyHits({ rate: 1, equals: agree }) : undefined;
-    const unhandled = await unhandledDuring(async () => {
-      for (const [name, ...args] of script) {
-        const pending = graph[name](...args);
-        if (pending) await pending;
-      }
-      await graph.finish();
-    });
+    const unhandled = await play(graph, script);
     stop?.();
     const reported = takeReports().filter(({ code }) => !/REFRESH_FAILED|TIMEOUT|PARTITION/.test(code));
     expect([
@@ -87,18 +77,9 @@ test("no answer is built from an invalidated row, an uncommitted one or another 
       ...reported.map(({ code }) => `a report of ${code}`),
     ]).toEqual([]);
   };
-  await fc.assert(
-    fc.asyncProperty(
-      fc.array(node, { minLength: 2, maxLength: 4 }),
-      rarely,
-      maybe(undefined, undefined, 70),
-      steps,
-      schedule,
-    ),
-    {
-      seed: 8 + 10 * legacy,
-      numRuns: Number(process.env.SCHEDULES ?? 600),
-      endOnFailure: 'MEMOKIT_SRC' in process.env,
-    },
-  );
+  const nodes = fc.array(node, { minLength: 2, maxLength: 4 });
+  await checkSchedules([nodes, rarely, maybe(undefined, undefined, 70), steps], schedule, {
+    seed: 8,
+    usually: 600,
+  });
 }, 7_200_000);

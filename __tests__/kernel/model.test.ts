@@ -1,11 +1,11 @@
 // Random schedules against the rules themselves. SCHEDULES=200000 runs a long one.
 import fc from 'fast-check';
 import { configure } from 'memokit';
-import { collectGarbage, flush, legacy, takeReports, unhandledDuring } from '../support';
+import { takeReports } from '../support';
+import { checkSchedules, maybe, play, step } from '../support/schedules';
 import { Sequence, timedStore } from './sequence';
 import { World } from './world';
 
-const maybe = (...values) => fc.constantFrom(undefined, ...values);
 const key = fc.constantFrom('a', 'a', 'a', 'b', 'c');
 const index = fc.nat(3);
 const resultTag = fc.constantFrom('x', 'y');
@@ -37,13 +37,6 @@ const anyOptions = fc.record({
 const noOptions = fc.record({ resultTags: fc.boolean(), addsTags: fc.constant(true) });
 const options = fc.oneof({ weight: 7, arbitrary: anyOptions }, { weight: 1, arbitrary: noOptions });
 
-const runs = (seed, usually) => ({
-  seed: seed + 10 * legacy,
-  numRuns: Number(process.env.SCHEDULES ?? usually),
-  endOnFailure: 'MEMOKIT_SRC' in process.env,
-});
-
-const step = (weight, name, ...args) => ({ weight, arbitrary: fc.tuple(fc.constant(name), ...args) });
 const steps = fc.array(
   fc.oneof(
     step(14, 'call', key, fc.boolean()),
@@ -64,23 +57,13 @@ const steps = fc.array(
 
 test('no schedule breaks the guarantee, strands a caller, wastes a run or leaves a rejection unhandled', async () => {
   jest.useFakeTimers();
-  let count = 0;
   const schedule = async (chosen, script) => {
-    // Or each clearAllCaches would visit the members of all earlier schedules.
-    if (++count % 200 === 0) await collectGarbage();
     const world = new World(chosen);
-    const unhandled = await unhandledDuring(async () => {
-      for (const [name, ...args] of script) {
-        const pending = world[name](...args);
-        if (pending) await pending;
-      }
-      await world.finish();
-      await flush();
-    });
+    const unhandled = await play(world, script);
     const unexpected = takeReports().filter(({ code }) => !/REFRESH_FAILED|TIMEOUT/.test(code));
     expect([...world.violations(), ...unhandled, ...unexpected]).toEqual([]);
   };
-  await fc.assert(fc.asyncProperty(options, steps, schedule), runs(5, 750));
+  await checkSchedules([options, steps], schedule, { seed: 5, usually: 750 });
 }, 7_200_000);
 
 const layers = fc.record({
@@ -108,15 +91,13 @@ test('without races, each call gets exactly what its options say, from memory, a
   jest.useFakeTimers();
   const store = timedStore();
   configure({ store });
-  let count = 0;
   const schedule = async (chosen, script) => {
-    if (++count % 200 === 0) await collectGarbage();
     const sequence = new Sequence(store, chosen);
     for (const [name, ...args] of script) await sequence[name](...args);
     await sequence.finish();
     const unexpected = takeReports().filter(({ code }) => code !== 'MEMOKIT_REFRESH_FAILED');
     expect([...sequence.problems, ...unexpected]).toEqual([]);
   };
-  await fc.assert(fc.asyncProperty(layers, stepsInTurn, schedule), runs(6, 300));
+  await checkSchedules([layers, stepsInTurn], schedule, { seed: 6, usually: 300 });
   configure({ store: undefined });
 }, 7_200_000);

@@ -11,6 +11,7 @@ import {
   subscribe,
 } from 'memokit';
 import { deferred, flush } from '../support';
+import { pick } from '../support/schedules';
 
 /** One memoized member, and a history of all that happens to it. `order` numbers the events. */
 export class World {
@@ -122,7 +123,7 @@ export class World {
   }
 
   resolve(index, tag) {
-    const run = this.pick(
+    const run = pick(
       this.runs.filter(({ settled }) => !settled),
       index,
     );
@@ -130,7 +131,7 @@ export class World {
   }
 
   reject(index, isPermanent) {
-    const run = this.pick(
+    const run = pick(
       this.runs.filter(({ settled }) => !settled),
       index,
     );
@@ -144,7 +145,7 @@ export class World {
   }
 
   abort(index) {
-    const caller = this.pick(
+    const caller = pick(
       this.callers.filter(({ controller, outcome }) => controller && !outcome),
       index,
     );
@@ -211,6 +212,7 @@ export class World {
     this.cache.clear();
     if (this.options.dispose && this.runs.some((run) => run.keptAt && !run.disposedAt))
       this.problems.push('a kept value was never disposed of');
+    await flush();
   }
 
   violations() {
@@ -315,9 +317,5 @@ export class World {
 
   wasInvalidated(run, before) {
     return this.invalidations.some(({ at, reaches }) => run.at < at && at < before && reaches(run));
-  }
-
-  pick(items, index) {
-    return items[index % items.length];
   }
 }
