@@ -80,7 +80,18 @@ export async function once(file, ...args) {
   }
 }
 
-/** The median round of each worker, with rounds interleaved so that the machine's moods hit all alike. */
+/** The median of `measure` for each rival, with rounds interleaved so that the machine's moods hit all alike. */
+export async function inTurns(rivals, rounds, measure) {
+  const times = rivals.map(() => []);
+  const random = seeded(1);
+  for (let round = 0; round < rounds; round++) {
+    // A worker's collector goes on after its round, and slows the next worker, so the order changes.
+    for (const i of shuffled([...rivals.keys()], random)) times[i].push(await measure(rivals[i], round));
+  }
+  return times.map(median);
+}
+
+/** The median round of each worker. */
 export async function interleave(file, argumentLists, rounds = 21) {
   const workers = [];
   try {
@@ -89,13 +100,7 @@ export async function interleave(file, argumentLists, rounds = 21) {
       await workers.at(-1).next();
       workers.at(-1).pin();
     }
-    const times = workers.map(() => []);
-    const random = seeded(1);
-    for (let round = 0; round < rounds; round++) {
-      // A worker's collector goes on after its round, and slows the next worker, so the order changes.
-      for (const i of shuffled([...workers.keys()], random)) times[i].push(await workers[i].ask());
-    }
-    return times.map(median);
+    return await inTurns(workers, rounds, (each) => each.ask());
   } finally {
     for (const each of workers) each.stop();
   }

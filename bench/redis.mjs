@@ -1,6 +1,6 @@
 import { RedisServer } from '../__tests__/support/redis-server.cjs';
 import { buildRelease } from '../scripts/build-release.cjs';
-import { interleave, median, middleSet, readable, table, worker } from './harness.mjs';
+import { interleave, inTurns, middleSet, readable, table, worker } from './harness.mjs';
 
 const LIBRARIES = ['memokit', 'bentocache'];
 
@@ -40,16 +40,13 @@ async function besideBentocache(port, distantPort) {
   return table(['Workload', ...LIBRARIES, 'Ours over theirs'], rows);
 }
 
-/** The median of `measure` for this build and for 0.1, in rounds that take turns. Each has keys of its own. */
-function inTurns(server, { workload, processes, rounds, measure }) {
+/** The median of `measure` for this build and for 0.1. Each has keys of its own. */
+function besideRelease(server, { workload, processes, rounds, measure }) {
   const argsFor = (dist, prefix) => ['memokit', workload, server.port, dist, prefix];
   return withWorkers(processes, argsFor('../dist', 'current'), (askCurrent) =>
-    withWorkers(processes, argsFor(buildRelease(), 'release'), async (askRelease) => {
-      const times = [[], []];
-      for (let round = 0; round < rounds; round++)
-        for (const [i, ask] of [askCurrent, askRelease].entries()) times[i].push(await measure(ask, round));
-      return times.map(median);
-    }),
+    withWorkers(processes, argsFor(buildRelease(), 'release'), (askRelease) =>
+      inTurns([askCurrent, askRelease], rounds, measure),
+    ),
   );
 }
 
@@ -78,7 +75,7 @@ async function besideFormat1(server) {
     ["A waiter's delay after another process's run", 'waiting', delay],
   ]) {
     await server.command('FLUSHALL');
-    const times = await inTurns(server, { workload, ...method });
+    const times = await besideRelease(server, { workload, ...method });
     rows.push([label, ...times.map(readable), (times[0] / times[1]).toFixed(2)]);
   }
   return table(['Cost', 'memokit', 'memokit 0.1', 'Ratio'], rows);
