@@ -1,5 +1,4 @@
 // `invalidateAll` and `replicaLag` across processes.
-import { setTimeout as sleep } from 'node:timers/promises';
 import { buildRelease, RELEASES } from '../../scripts/build-release.cjs';
 import { Fleet, isUp, until } from './fleet';
 
@@ -129,6 +128,8 @@ describe('invalidateAll', () => {
 
 describe('replicaLag', () => {
   const lagging = { configuration: { replicaLag: 1000 } };
+  /** An invalidation that is heard during a read voids it, and then nothing is left for the repeat to remove. */
+  const untilHeard = (process) => until(async () => !(await process('cache', 'has', 1)));
 
   test.each([
     ['a tag', ['write', 'id:1'], 'page'],
@@ -136,9 +137,9 @@ describe('replicaLag', () => {
     ['invalidateAll', ['invalidateAll'], 'page'],
   ])('what another process reads just after %s is gone once it is over', async (_, invalidation, how) => {
     const [writer, reader] = await fleet.spawnAll(lagging, lagging);
+    await fleet.warm(reader);
     await writer(...invalidation);
-    await writer('propagated');
-    await sleep(100);
+    await untilHeard(reader);
     await reader(how, 1);
     fleet.truth = 'new';
     expect(await reader(how, 1)).toBe('old');
@@ -152,7 +153,7 @@ describe('replicaLag', () => {
     await writer('write', 'id:1');
     await writer('closeStore');
     writer.child.kill('SIGKILL');
-    await sleep(100);
+    await untilHeard(reader);
     await reader('page', 1);
     fleet.truth = 'new';
     expect(await reader('page', 1)).toBe('old');
