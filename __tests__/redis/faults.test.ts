@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { clients } from '../support/redis-clients.cjs';
-import { Fleet, until } from './fleet';
+import { Fleet, until, untilDropped } from './fleet';
 
 let fleet;
 beforeEach(() => (fleet = new Fleet()).start());
@@ -145,7 +145,7 @@ describe.each(Object.keys(clients))('with %s', (client) => {
       reader.proxy[fault]();
       fleet.truth = 'new';
       await writer('write', 'id:1');
-      await until(async () => !(await reader('cache', 'has', 1)), 2000);
+      await untilDropped(reader);
       expect(await reader('find', 1)).toBe('new');
       await fleet.warm(reader);
       expect(await reader('find', 1)).toBe('new');

@@ -17,6 +17,9 @@ export async function until(condition, ms = 10_000) {
 export const stateOf = async (process) => (await process('storeState')).store;
 export const isUp = async (process) => (await stateOf(process)) === 'up';
 
+/** Resolves once an invalidation has taken key 1 out of the process's memory, which the guarantee gives 2 s. */
+export const untilDropped = (process) => until(async () => !(await process('cache', 'has', 1)), 2000);
+
 /** A Redis, and processes that each reach it through a proxy of their own. They take the four clients in turn. */
 export class Fleet {
   /** What a run returns; it is read when the run starts. */

@@ -1,6 +1,6 @@
 // `invalidateAll` and `replicaLag` across processes.
 import { buildRelease, RELEASES } from '../../scripts/build-release.cjs';
-import { Fleet, isUp, until } from './fleet';
+import { Fleet, isUp, until, untilDropped } from './fleet';
 
 let fleet;
 beforeEach(() => (fleet = new Fleet()).start());
@@ -128,8 +128,6 @@ describe('invalidateAll', () => {
 
 describe('replicaLag', () => {
   const lagging = { configuration: { replicaLag: 1000 } };
-  /** An invalidation that is heard during a read voids it, and then nothing is left for the repeat to remove. */
-  const untilHeard = (process) => until(async () => !(await process('cache', 'has', 1)));
 
   test.each([
     ['a tag', ['write', 'id:1'], 'page'],
@@ -139,7 +137,8 @@ describe('replicaLag', () => {
     const [writer, reader] = await fleet.spawnAll(lagging, lagging);
     await fleet.warm(reader);
     await writer(...invalidation);
-    await untilHeard(reader);
+    // An invalidation that is heard during a read voids it, and then nothing is left for the repeat to remove.
+    await untilDropped(reader);
     await reader(how, 1);
     fleet.truth = 'new';
     expect(await reader(how, 1)).toBe('old');
@@ -153,7 +152,7 @@ describe('replicaLag', () => {
     await writer('write', 'id:1');
     await writer('closeStore');
     writer.child.kill('SIGKILL');
-    await untilHeard(reader);
+    await untilDropped(reader);
     await reader('page', 1);
     fleet.truth = 'new';
     expect(await reader('page', 1)).toBe('old');

@@ -1,7 +1,7 @@
 // Slowness is not an outage, and an outage costs no more than it must.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { clients } from '../support/redis-clients.cjs';
-import { Fleet, isUp, until } from './fleet';
+import { Fleet, isUp, until, untilDropped } from './fleet';
 
 let fleet;
 beforeEach(() => (fleet = new Fleet()).start());
@@ -156,5 +156,5 @@ test('processes do not take turns at a value that cannot be stored', async () =>
   all.forEach((process) => process('find', 2));
   await until(() => fleet.runs.length === 8);
   await all[0]('write', 'id:1');
-  await until(async () => !(await all[1]('cache', 'has', 1)), 2000);
+  await untilDropped(all[1]);
 });
