@@ -48,6 +48,12 @@ export const GUARDS = {
     ["with a store, a read waits for the process's invalidations", 'cluster/link.ts', 'if (!sending || this.outage)', 'if (true)'],
     ['with a store, a page is written with the tags that it took on', 'cluster/entries.ts', '...knownTags, ...taken,', '...knownTags,'],
     ["with a store, a hit passes on the entry's tags", 'cluster/load.ts', 'run.frame.addTags(copy.tags);', ';'],
+    ['with a store, a refresh ends the copies in its own process', 'cluster/tier.ts', 'if (!run.hasSlot()) invalidateHere(tags);', ''],
+  ],
+  'layers/failures: refresh': [
+    ['a refresh that is not kept ends the old value', 'control/cache-of.ts', '!mayReplaceEntry(run)', 'false'],
+    ['so does one that has lost its key', 'control/cache-of.ts', 'isOld(storage?.get(key))', 'false'],
+    ['but not a newer value', 'control/cache-of.ts', 'isOld(storage?.get(key))', 'true'],
   ],
   'cluster/cut-off: ': [
     ['cut off, a hit asks how old its tags are', 'storage/sweep-plan.ts', 'clock.isInDoubt !== undefined && this.needsCare', 'false'],
@@ -79,7 +85,7 @@ export const GUARDS = {
     ['a transaction shares no @Dedupe', 'layers/bypass.ts', ': isInTransaction()', ': false'],
     ['a transaction invalidates again at its end', 'control/transactions.ts', 'invalidateEverywhere([...repeats.tags]);', ''],
     ['a key has its partition', 'layers/partition.ts', 'inPartition(currentPartition(isPortable), next.key.apply(this, args))', 'next.key.apply(this, args)'],
-    ["a partition's result is not kept for all", 'kernel/run.ts', 'if (isPrivate(run)) return;', ''],
+    ["a partition's result is not kept for all", 'kernel/run.ts', 'if (isPrivate(run)) return false;', ''],
     ['nor given to those who joined', 'kernel/promises.ts', 'isPrivate(run) ||', ''],
     ['`partition: false` has calls watched', 'layers/partition.ts', 'state.hasExemptMember ||=', 'void'],
     moved("plugin('partition')", 'keyed'),

@@ -12,6 +12,7 @@ export class FleetWorld {
   order = 0;
   runs = [];
   callers = [];
+  versions = { a: 0, b: 0 };
   writes = [];
   leasesElsewhere = [];
   lookUps = 0;
@@ -45,12 +46,18 @@ export class FleetWorld {
     this.find = page ? memoize((key, ...rest) => find(key, ...rest), ofPage) : find;
   }
 
-  versionOf(key) {
-    return this.writes.filter((write) => write.key === key).length;
+  rowOf(key) {
+    return { key, version: this.versions[key] };
   }
 
-  rowOf(key) {
-    return { key, version: this.versionOf(key) };
+  /** From now on that version is due. With a `clock` another process has invalidated. */
+  invalidated({ key, version }, clock) {
+    this.writes.push({ key, version, at: ++this.order, clock, time: Date.now() });
+  }
+
+  change(key) {
+    this.versions[key]++;
+    return this.rowOf(key);
   }
 
   startRun(key, signal) {
@@ -88,13 +95,18 @@ export class FleetWorld {
     caller?.controller.abort(caller);
   }
 
+  /** One that succeeds counts as an invalidation by member. */
   refresh(key) {
-    this.cache.refresh(key).catch(() => {});
+    const row = this.change(key);
+    this.cache.refresh(key).then(
+      () => this.hasPage || this.invalidated(row),
+      () => {},
+    );
   }
 
   /** Invalidating by member does not reach a page. */
   write(key, how) {
-    this.writes.push({ key, at: ++this.order, version: this.versionOf(key) + 1 });
+    this.invalidated(this.change(key));
     if (this.usesSet) this.cache.set([key], this.rowOf(key));
     else if (how === 'all') invalidateAll();
     else if (how === 'tag' || this.hasPage) invalidateTags(key);
@@ -106,11 +118,9 @@ export class FleetWorld {
     // Nothing orders a value from `set` and another process's write.
     if (this.usesSet) return;
     const prefix = { delete: 'memokit:key:', clear: 'memokit:cache:' }[how];
-    const ownTag =
-      prefix && !this.hasPage && this.requestFor(key)?.tags.find((tag) => tag.startsWith(prefix));
+    const ownTag = prefix && !this.hasPage && this.ownTag(key, prefix);
     const tags = how === 'all' ? ['memokit:all', 'memokit:members'] : [ownTag || key];
-    const clock = this.store.invalidateElsewhere(tags);
-    this.writes.push({ key, at: ++this.order, version: this.versionOf(key) + 1, clock, time: Date.now() });
+    this.invalidated(this.change(key), this.store.invalidateElsewhere(tags));
   }
 
   /** Other processes name an entry as this one has. */
@@ -120,21 +130,32 @@ export class FleetWorld {
     );
   }
 
-  loadElsewhere(key) {
+  ownTag(key, prefix) {
+    return this.requestFor(key)?.tags.find((tag) => tag.startsWith(prefix));
+  }
+
+  loadElsewhere(key, isRefresh) {
     const request = this.requestFor(key);
-    const lease = request && this.store.server.read({ ...request, seize: false }).lease;
-    if (lease) this.leasesElsewhere.push({ ...request, lease, value: this.rowOf(key) });
+    const lease = request && this.store.server.read({ ...request, seize: isRefresh }).lease;
+    if (!lease) return;
+    const value = isRefresh ? this.change(key) : this.rowOf(key);
+    this.leasesElsewhere.push({ ...request, lease, value, isRefresh });
   }
 
   settleElsewhere(fails) {
-    const { id, lease, tags, value } = this.leasesElsewhere.shift() ?? {};
+    const { id, lease, tags, value, isRefresh } = this.leasesElsewhere.shift() ?? {};
+    if (!id) return;
     const { ttl, staleIfError = 0, staleWhileRevalidate = 0 } = this.options;
     const entry = {
       value: JSON.stringify(value),
       ttl,
       keepFor: ttl + Math.max(staleIfError, staleWhileRevalidate),
     };
-    if (id) this.store.server.write(id, lease, [...tags, value.key], fails ? undefined : entry);
+    const isWritten = this.store.server.write(id, lease, [...tags, value.key], fails ? undefined : entry);
+    if (!isRefresh || fails) return;
+    const tag = isWritten ? `memokit:copy:${id}` : this.ownTag(value.key, 'memokit:key:');
+    const clock = this.store.invalidateElsewhere([tag]);
+    if (!this.hasPage && !this.usesSet) this.invalidated(value, clock);
   }
 
   async deliver(what) {
@@ -184,7 +205,8 @@ export class FleetWorld {
     if (this.lookUps > ENDLESS) return ['a call was made again without end'];
     const stored = [...this.store.server.entries.keys()].flatMap((id) => this.store.server.entry(id) ?? []);
     const isLeased = [...this.store.server.leases.keys()].some((id) => this.store.server.lease(id));
-    const isOutdated = ({ key, version }) => version < this.versionOf(key);
+    const isOutdated = ({ key, version }) =>
+      this.writes.some((write) => write.key === key && write.version > version);
     return [
       ...stored
         .filter(({ value }) => isOutdated(JSON.parse(value)))

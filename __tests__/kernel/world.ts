@@ -110,7 +110,7 @@ export class World {
 
   /** Notes which values the cache has kept. */
   look() {
-    for (const key of this.options.dispose || this.runs.some((run) => run.refreshes) ? 'abc' : '') {
+    for (const key of this.options.dispose ? 'abc' : '') {
       const run = this.runs[this.cache.peek(key)?.id];
       if (run) run.keptAt ??= ++this.order;
     }
@@ -243,11 +243,9 @@ export class World {
       return run.seenAt < caller.at && !mayRepeat ? 'a failure was cached' : undefined;
     }
     if (run.disposedAt < caller.at) return 'a value came back after it was disposed of';
-    if (
-      this.runs.some(
-        (other) => other.refreshes && other.key === run.key && other.at > run.at && other.keptAt < caller.at,
-      )
-    )
+    const replaces = (other) =>
+      other.refreshes && other.settled === 'resolved' && !other.timedOut && other.key === run.key;
+    if (this.runs.some((other) => replaces(other) && other.at > run.at && other.seenAt < caller.at))
       return 'a value came back after it was refreshed';
     const readers = this.callers.filter(
       (other) => other.at < caller.at && other.outcome?.value?.id === run.id,

@@ -1,4 +1,4 @@
-import { cacheOf, dedupe, Invalidate, invalidateTags, memoize } from 'memokit';
+import { cacheOf, dedupe, Invalidate, invalidateTags, Memoize, memoize } from 'memokit';
 import { defer, lastValueFrom } from 'rxjs';
 import { backend, flush, statsOf, takeCodes } from '../support';
 
@@ -6,6 +6,22 @@ beforeEach(() => jest.useFakeTimers());
 
 const down = new Error('down');
 const outcomeOf = (promise) => promise.catch((error) => error.code ?? error);
+
+test("a getter's refresh ends the old value, also when a later one has begun", async () => {
+  const { runs, load } = backend();
+  class Rates {
+    @Memoize() get today() {
+      return load();
+    }
+  }
+  const rates = new Rates();
+  const cache = cacheOf(rates, 'today');
+  await Promise.all([rates.today, runs[0].resolve('old')]);
+  const [earlier] = [cache.refresh(), cache.refresh(), runs[1].resolve('new')];
+  expect([await earlier, cache.has()]).toEqual(['new', false]);
+  runs[2].resolve('newer');
+  expect([await rates.today, runs.length]).toEqual(['newer', 3]);
+});
 
 describe.each([
   ['a promise', (load) => load, (result) => result],
@@ -42,6 +58,26 @@ describe.each([
     expect([await first, cache.has()]).toEqual(['outdated', false]);
     await Promise.all([refresh(), refresh(), runs[3].resolve('later'), runs[2].resolve('earlier')]);
     expect(cache.peek()).toBe('later');
+  });
+
+  test('a refresh that succeeds ends the old value, also when a later one has begun and then fails', async () => {
+    const { runs, cache, refresh } = await holdingOld({ staleIfError: 100 }, 0);
+    const [earlier, later] = [refresh(), refresh(), runs[1].resolve('new')];
+    expect([await earlier, cache.size]).toEqual(['new', 0]);
+    runs[2].reject(down);
+    expect([await later, cache.size]).toEqual([down, 0]);
+  });
+
+  test('a refresh ends the old value when a tag that only the new one has was invalidated meanwhile', async () => {
+    const { runs, cache, refresh } = await holdingOld({ resultTags: (value) => [value] }, 0);
+    const [refreshed] = [refresh(), invalidateTags('new'), runs[1].resolve('new')];
+    expect([await refreshed, cache.size]).toEqual(['new', 0]);
+  });
+
+  test('a refresh leaves a value that was set meanwhile', async () => {
+    const { runs, cache, refresh } = await holdingOld({}, 0);
+    const [refreshed] = [refresh(), cache.set([], 'set'), runs[1].resolve('new')];
+    expect([await refreshed, cache.peek()]).toEqual(['new', 'set']);
   });
 
   test.each([
@@ -207,6 +243,15 @@ describe('a run that is 30 s old', () => {
     runs[0].resolve('old');
     await flush();
     expect(await cached()).toBe('refreshed');
+  });
+
+  test('the first attempt does not come back once a refreshed value has expired', async () => {
+    const { runs, cached } = stuck(memoize, { ttl: '1h' });
+    await Promise.all([cacheOf(cached).refresh(), runs[2].resolve('refreshed')]);
+    jest.advanceTimersByTime(3_600_000);
+    await Promise.all([runs[1].reject(down), flush()]);
+    await Promise.all([runs[0].resolve('old'), flush()]);
+    expect(cacheOf(cached).peek()).toBeUndefined();
   });
 
   test('when both fail, everyone is told', async () => {

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { buildRelease } from '../../scripts/build-release.cjs';
 import { clients } from '../support/redis-clients.cjs';
-import { Fleet, isUp, until } from './fleet';
+import { Fleet, isUp, until, untilDropped } from './fleet';
 
 let fleet;
 beforeEach(() => (fleet = new Fleet()).start());
@@ -51,6 +51,22 @@ test('a refresh replaces the value in every process', async () => {
   expect(await refreshed).toBe('new');
   await until(async () => (await reader('find', 1)) === 'new', 2000);
   expect(fleet.runs).toHaveLength(2);
+});
+
+test('a refresh that another has overtaken leaves no copy in its own process either', async () => {
+  const [first, second] = await fleet.spawnAll({}, {});
+  await fleet.warm(first, second);
+  fleet.holding = true;
+  const refreshed = first('cache', 'refresh', 1);
+  await until(() => fleet.runs.length === 2);
+  Object.assign(fleet, { truth: 'between', holding: false });
+  await second('cache', 'refresh', 1);
+  await untilDropped(first);
+  expect(await first('find', 1)).toBe('between');
+  fleet.runs[1].resolve((fleet.truth = 'new'));
+  expect([await refreshed, await first('find', 1)]).toEqual(['new', 'new']);
+  await untilDropped(second);
+  expect(await second('find', 1)).toBe('new');
 });
 
 test.each(['writer', 'listener'])(

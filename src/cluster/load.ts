@@ -10,7 +10,7 @@ import { expiryAt } from '../layers/follow';
 import { preserveArguments } from '../layers/key';
 import type { Entry } from '../storage/entry';
 import { NativePromise, thenInContext } from '../support/async';
-import { type Address, copyTag, Fence, impliedTagsOf, keyTag, ownTagsOf } from './address';
+import { type Address, Fence, impliedTagsOf, keyTag, ownTagsOf } from './address';
 import type { Copy, Trip, Written } from './entries';
 import {
   allTagsOf,
@@ -69,6 +69,8 @@ export class Load implements Loader, Trip {
   private stale: { readonly copy: Copy; readonly foundAt: number } | undefined;
   private isConfirmingStale = false;
   lease: Lease | undefined;
+  /** Whether the store has taken the run's value. */
+  isWritten = false;
   tagsOfBatch: TagSet | undefined;
   private waiter: Waiter | undefined;
   private reported = false;
@@ -272,7 +274,7 @@ export class Load implements Loader, Trip {
 
   /** Without a lease the value is not written: the store is away, or cannot hold it. */
   private keep(value: unknown): void {
-    const { run, member, link, address } = this;
+    const { run, member, link } = this;
     if (run.hasEnded) return;
     const judged = judge(run, value);
     if (judged.failed) return void run.steps.settle(run, judged);
@@ -280,9 +282,7 @@ export class Load implements Loader, Trip {
     let sentAt = 0;
     const done = (written: Written): void => {
       if (written === 'written' || written === 'fenced') this.vouchedAt = Math.max(this.vouchedAt, sentAt);
-      // Other processes hold the old value in memory. If the new one could not take its place, it has to go.
-      if (run.call.purpose === 'refresh')
-        this.links.publish([written === 'written' ? copyTag(address.id) : keyTag(address.keyId)]);
+      this.isWritten = written === 'written';
       const mayKeep =
         written === 'away' ? link.worksOffline() : written !== 'refused' && this.lastRead.mayKeep;
       this.settle(judged, mayKeep && member.options.local);

@@ -8,7 +8,16 @@ import type { Layer } from '../member/definition';
 import type { SecondTier } from '../member/second-tier';
 import type { NamedCache } from '../storage/scopes';
 import { NativePromise } from '../support/async';
-import { type Address, addressIn, cacheTag, Fence, ownTagsOf, tagsToDelete } from './address';
+import {
+  type Address,
+  addressIn,
+  cacheTag,
+  copyTag,
+  Fence,
+  keyTag,
+  ownTagsOf,
+  tagsToDelete,
+} from './address';
 import { memberOf, pack, ttlOf } from './entries';
 import { Lease } from './lease';
 import type { Link } from './link';
@@ -41,6 +50,8 @@ export class Tier extends Links implements SecondTier {
         return new Load(this, next, run, address, this.puts.get(address.id) ?? this.ready());
       },
       settle: (run, outcome) => {
+        if (run.call.purpose === 'refresh' && !outcome.failed && run.loader instanceof Load)
+          this.endOldCopies(run.loader);
         // A value from `set` that was deleted while it was awaited must not reach the store either.
         const isPut = run.call.purpose === 'set' && !outcome.failed && run.hasSlot();
         return next.settle(run, isPut ? this.put(run, outcome) : outcome);
@@ -58,6 +69,14 @@ export class Tier extends Links implements SecondTier {
     const [, ...unreached] = await NativePromise.all([this.invalidationsArrived(), ...this.puts.values()]);
     const link = unreached.find(Boolean);
     if (link) throw link.unreachable();
+  }
+
+  /** Processes hold in memory what a refresh was to replace. If the store did not take the new value, it has to go there too. */
+  private endOldCopies({ run, address, isWritten }: Load): void {
+    const tags = [isWritten ? copyTag(address.id) : keyTag(address.keyId)];
+    // A call that has taken the slot may have read the old value from the store, and no process hears its own message.
+    if (!run.hasSlot()) invalidateHere(tags);
+    this.publish(tags);
   }
 
   /** Sends on a value from `cacheOf().set`, and returns the outcome for memory. */

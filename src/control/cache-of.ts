@@ -1,18 +1,19 @@
 // `cacheOf`: looks into one member's cache, and changes it.
 import { isInTransaction } from '../context/bypass';
+import { clock } from '../dependencies/clock';
 import type { Dependency } from '../dependencies/dependency';
 import { complete, start } from '../kernel/kernel';
 import { replayOf } from '../kernel/observables';
 import { startWith } from '../kernel/promises';
 import { copyFor, passOnEntry, readOnceOf } from '../kernel/results';
-import { fail, judge } from '../kernel/run';
-import { Run } from '../kernel/steps';
+import { fail, judge, mayReplaceEntry } from '../kernel/run';
+import { type Call, Run, type Steps } from '../kernel/steps';
 import { isBypassed } from '../layers/bypass';
 import type { Definition } from '../member/definition';
 import { membersNamed } from '../member/registry';
 import { readsMemory } from '../member/second-tier';
 import type { Cache } from '../storage/cache';
-import { failsNow } from '../storage/entry';
+import { type Entry, failsNow } from '../storage/entry';
 import { replacingWith } from '../storage/managed-cache';
 import { NativePromise, thenInContext } from '../support/async';
 import { resultKind } from '../support/result-kinds';
@@ -50,6 +51,21 @@ function seed(member: Definition, self: object, args: unknown[], value: unknown)
   (startWith(run, { load }) as Promise<unknown>).then(undefined, ignore);
 }
 
+/** A refresh that succeeds ends the old value even if its own is not kept. What a later run has stored stays. */
+function endingOldValue({ steps, storage, key }: Call): Steps {
+  // An entry is used again for its key's next value, so it is known by what it holds.
+  const { value, lifetime } = storage?.get(key) ?? {};
+  const isOld = (entry?: Entry): boolean => Object.is(entry?.value, value) && entry?.lifetime === lifetime;
+  return {
+    ...steps,
+    settle(run, outcome) {
+      if (!outcome.failed && (run.hasSlot() ? !mayReplaceEntry(run) : isOld(storage?.get(key))))
+        storage?.discard(key, 'replaced');
+      return steps.settle(run, outcome);
+    },
+  };
+}
+
 function refresh(members: Definition[], member: Definition, self: object, args: unknown[]): unknown {
   const call = lookAt(member, self, args);
   const isInside = onlyDeletes(member);
@@ -58,7 +74,10 @@ function refresh(members: Definition[], member: Definition, self: object, args: 
     if (isInside || each !== member) (isInside ? forget : makeWay)(each, self, byArguments(args, true));
   const mayKeep =
     settings.enabled && !isInside && !isBypassed(member) && !call.signals?.some((signal) => signal.aborted);
-  return complete(mayKeep ? start(call.with({ purpose: 'refresh' })) : call.steps.answer(call.uncache()));
+  if (!mayKeep) return complete(call.steps.answer(call.uncache()));
+  // A stuck run takes its key back when the attempt after it fails, unless there has been a deletion.
+  if (call.runInProgress()?.call.isRetry) member.deletedAt = ++clock.now;
+  return complete(start(call.with({ purpose: 'refresh', steps: endingOldValue(call) })));
 }
 
 /** The number of entries that a call could use, fresh or stale. */

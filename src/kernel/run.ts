@@ -51,13 +51,10 @@ export function settle(run: Run, outcome: Outcome): Outcome {
 
 function keep(run: Run, storage: Storage, outcome: Outcome): void {
   const { call, frame, key, kind, readOnce, fence } = run;
-  const { member } = call;
   const { value } = outcome;
   let { lifetime } = outcome;
-  if (isForOneReader(readOnce)) reportReadOnce(member, readOnce);
-  if (isPrivate(run)) return;
-  // A deduplicated run that it joined may have read its data before this member was cleared.
-  if (!member.memoizes || frame.since < Math.min(run.since, member.deletedAt) || !isKeepable(run)) return;
+  if (isForOneReader(readOnce)) reportReadOnce(call.member, readOnce);
+  if (!mayReplaceEntry(run)) return;
   if (outcome.isUnkept || lifetime?.isEmpty()) return storage.discard(key, 'replaced');
   if (kind === 'observable') frame.becomeAsynchronous();
   const tags = frame.tags();
@@ -72,6 +69,14 @@ function keep(run: Run, storage: Storage, outcome: Outcome): void {
   // Whoever has a recipient takes values, and needs no promise on a hit either.
   const result = kind === 'promise' && !call.recipient ? PROMISED : (outcome.replay ?? value);
   storage.store(key, value, result, lifetime);
+}
+
+/** For a run that has succeeded, and still has its slot. */
+export function mayReplaceEntry(run: Run): boolean {
+  const { member } = run.call;
+  if (isPrivate(run)) return false;
+  // A deduplicated run that it joined may have read its data before this member was cleared.
+  return member.memoizes && run.frame.since >= Math.min(run.since, member.deletedAt) && isKeepable(run);
 }
 
 /** Whether nothing that the run is built from has changed, and its value can be invalidated when something does. */

@@ -149,6 +149,8 @@ export interface Storage {
   /** Entries of another sort under the same keys, which go when a key is stored or deleted here. */
   readonly companion?: Storage | undefined;
   openCompanion(): Storage;
+  /** The entry, whether or not a call may use it. */
+  get(key: Key): Entry | undefined;
   /** The entry, if it is fresh or at most `grace` ms past that. If there is one that will not do, `note` is told why. */
   find(key: Key, grace: number, note?: MissNote): Entry | undefined;
   /** Records a hit. */

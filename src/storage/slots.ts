@@ -27,10 +27,15 @@ export class Slots implements Storage {
     return (this.companion ??= new Slots());
   }
 
-  find(key: Key, grace: number, note?: MissNote): Entry | undefined {
+  get(key: Key): Entry | undefined {
     const value = this.values.get(ownerIn(key));
-    if (value !== undefined) return { value, result: value, lifetime: undefined };
-    const entry = this.entries.get(ownerIn(key));
+    return value === undefined
+      ? this.entries.get(ownerIn(key))
+      : { value, result: value, lifetime: undefined };
+  }
+
+  find(key: Key, grace: number, note?: MissNote): Entry | undefined {
+    const entry = this.get(key);
     const lifetime = entry?.lifetime;
     if (lifetime === undefined) return entry;
     const now = timeFor(lifetime);
