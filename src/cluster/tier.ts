@@ -71,7 +71,7 @@ export class Tier extends Links implements SecondTier {
     if (link) throw link.unreachable();
   }
 
-  /** Processes hold in memory what a refresh was to replace. If the store did not take the new value, it has to go there too. */
+  /** Processes hold copies of what a refresh was to replace. If the store did not take the new value, its entry goes too. */
   private endOldCopies({ run, address, isWritten }: Load): void {
     const tags = [isWritten ? copyTag(address.id) : keyTag(address.keyId)];
     // A call that has taken the slot may have read the old value from the store, and no process hears its own message.
