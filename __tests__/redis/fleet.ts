@@ -64,10 +64,10 @@ export class Fleet {
   }
 
   /** Starts a call, and resolves once its method is running. Later runs are not held. */
-  async hold(process, how = 'find') {
+  async hold(process, how = 'find', ...args) {
     const count = this.runs.length;
     this.holding = true;
-    const result = process(how, 1);
+    const result = process(how, ...args, 1);
     await until(() => this.runs.length > count);
     this.holding = false;
     return { ...this.runs[count], result };

@@ -43,12 +43,11 @@ test("a page in Redis carries its inner tags, and not the inner member's deletio
 test('a refresh replaces the value in every process', async () => {
   const [refresher, reader] = await fleet.spawnAll({}, {});
   await fleet.warm(refresher, reader);
-  Object.assign(fleet, { truth: 'new', holding: true });
-  const refreshed = refresher('cache', 'refresh', 1);
-  await until(() => fleet.runs.length === 2);
+  fleet.truth = 'new';
+  const refresh = await fleet.hold(refresher, 'cache', 'refresh');
   expect([await refresher('find', 1), await reader('find', 1)]).toEqual(['old', 'old']);
-  fleet.runs[1].finish();
-  expect(await refreshed).toBe('new');
+  refresh.finish();
+  expect(await refresh.result).toBe('new');
   await until(async () => (await reader('find', 1)) === 'new', 2000);
   expect(fleet.runs).toHaveLength(2);
 });
@@ -56,15 +55,13 @@ test('a refresh replaces the value in every process', async () => {
 test('a refresh that another has overtaken leaves no copy in its own process either', async () => {
   const [first, second] = await fleet.spawnAll({}, {});
   await fleet.warm(first, second);
-  fleet.holding = true;
-  const refreshed = first('cache', 'refresh', 1);
-  await until(() => fleet.runs.length === 2);
-  Object.assign(fleet, { truth: 'between', holding: false });
+  const overtaken = await fleet.hold(first, 'cache', 'refresh');
+  fleet.truth = 'between';
   await second('cache', 'refresh', 1);
   await untilDropped(first);
   expect(await first('find', 1)).toBe('between');
-  fleet.runs[1].resolve((fleet.truth = 'new'));
-  expect([await refreshed, await first('find', 1)]).toEqual(['new', 'new']);
+  overtaken.resolve((fleet.truth = 'new'));
+  expect([await overtaken.result, await first('find', 1)]).toEqual(['new', 'new']);
   await untilDropped(second);
   expect(await second('find', 1)).toBe('new');
 });
