@@ -1,7 +1,8 @@
 // What a process does while a method or its store takes its time.
-import { batch, configure, memoize } from 'memokit';
+import { batch, cacheOf, configure, memoize } from 'memokit';
 import { backend, counter, deferred, flush, takeCodes } from '../support';
 import { listingStore } from '../support/listing-store';
+import { SimulatedStore } from './simulated-store';
 
 const next = counter();
 const cluster = () => ({ scope: 'cluster', name: `waiting ${next()}`, ttl: '1m' });
@@ -63,4 +64,27 @@ test('a store that throws for one id of a batch leaves none of the others waitin
   const rows = batch(async (ids) => ids, cluster());
   const [, ...others] = await Promise.allSettled([1, 2, 3].map((id) => rows([id])));
   expect(others.map(({ value }) => value)).toEqual([[2], [3]]);
+});
+
+test('a refresh that times out while its value is on the way to the store still ends the copies of the old one', async () => {
+  configure({ store: (store = new SimulatedStore()) });
+  store.hasHeard = () => true;
+  const drain = async () => {
+    do await flush();
+    while (store.roundTrip());
+  };
+  const { runs, load } = backend();
+  const cached = memoize(load, { ...cluster(), timeout: 100 });
+  const cache = cacheOf(cached);
+  await Promise.all([cached(), drain().then(() => (runs[0].resolve('old'), drain()))]);
+
+  const refreshed = cache.refresh().catch(({ code }) => code);
+  await drain();
+  runs[1].resolve('new');
+  await jest.advanceTimersByTimeAsync(100);
+  expect([await refreshed, cache.peek()]).toEqual(['MEMOKIT_TIMEOUT', 'old']);
+  await drain();
+  const [value] = await Promise.all([cached(), drain()]);
+  const toldToOthers = [...store.server.markers.keys()];
+  expect([value, runs.length, toldToOthers]).toEqual(['new', 2, [expect.stringMatching(/^memokit:copy:/)]]);
 });

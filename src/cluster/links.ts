@@ -1,5 +1,6 @@
 import { afterOutermost, stack } from '../context/stack';
 import { clock, EVERY_MEMBER, EVERYTHING, isOwnTag } from '../dependencies/clock';
+import { invalidateHere } from '../dependencies/invalidate';
 import { hear, repeatsToHandOver } from '../member/invalidations';
 import { Meter } from '../observe/meter';
 import { detached, NativePromise, succeeds } from '../support/async';
@@ -76,6 +77,12 @@ export class Links implements LinkOwner {
   /** The share of links that are up, from 0 to 1. */
   availability(): number {
     return this.all.filter((link) => link.isUp()).length / this.all.length;
+  }
+
+  /** Here at once, and then in the store and the other processes. */
+  invalidate(tags: readonly string[]): void {
+    invalidateHere(tags);
+    this.publish(tags);
   }
 
   publish(tags: readonly string[], links = this.all): void {

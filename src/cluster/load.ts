@@ -1,6 +1,5 @@
 import { Frame } from '../context/frame';
 import { clock } from '../dependencies/clock';
-import { invalidateHere } from '../dependencies/invalidate';
 import { TagSet } from '../dependencies/tag-set';
 import { invoke } from '../kernel/invoke';
 import { startWith } from '../kernel/promises';
@@ -10,7 +9,7 @@ import { expiryAt } from '../layers/follow';
 import { preserveArguments } from '../layers/key';
 import type { Entry } from '../storage/entry';
 import { NativePromise, thenInContext } from '../support/async';
-import { type Address, Fence, impliedTagsOf, keyTag, ownTagsOf } from './address';
+import { type Address, copyTag, Fence, impliedTagsOf, keyTag, ownTagsOf } from './address';
 import type { Copy, Trip, Written } from './entries';
 import {
   allTagsOf,
@@ -123,10 +122,7 @@ export class Load implements Loader, Trip {
   }
 
   discard(): void {
-    if (!this.foundEntry) return;
-    const tags = [keyTag(this.address.keyId)];
-    invalidateHere(tags);
-    this.links.publish(tags);
+    if (this.foundEntry) this.links.invalidate([keyTag(this.address.keyId)]);
   }
 
   /** Each step follows the last in the caller's context. `await` would do that too, but makes more promises. */
@@ -283,6 +279,8 @@ export class Load implements Loader, Trip {
     const done = (written: Written): void => {
       if (written === 'written' || written === 'fenced') this.vouchedAt = Math.max(this.vouchedAt, sentAt);
       this.isWritten = written === 'written';
+      // A refresh can time out, or lose its callers, while the store is taking its value. Copies must not outlive that.
+      if (run.hasEnded && run.call.purpose === 'refresh') this.links.invalidate([copyTag(this.address.id)]);
       const mayKeep =
         written === 'away' ? link.worksOffline() : written !== 'refused' && this.lastRead.mayKeep;
       this.settle(judged, mayKeep && member.options.local);

@@ -60,8 +60,7 @@ export class Tier extends Links implements SecondTier {
 
   delete(cache: NamedCache, key: Key | undefined, isWhole: boolean): readonly string[] {
     const tags = isWhole ? [cacheTag(cache)] : tagsToDelete(this.store, cache, key);
-    invalidateHere(tags);
-    this.publish(tags);
+    this.invalidate(tags);
     return tags;
   }
 
