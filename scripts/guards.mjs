@@ -55,6 +55,9 @@ export const GUARDS = {
     ['so does one that has lost its key', 'control/cache-of.ts', 'isOld(storage?.get(key))', 'false'],
     ['but not a newer value', 'control/cache-of.ts', 'isOld(storage?.get(key))', 'true'],
   ],
+  'layers/failures: 30 s old': [
+    ['a stuck run does not take its key back from a refresh', 'layers/slow-runs.ts', 'if (run.gaveUpSlot) this.handBackKey();', 'this.handBackKey();'],
+  ],
   'cluster/cut-off: ': [
     ['cut off, a hit asks how old its tags are', 'storage/sweep-plan.ts', 'clock.isInDoubt !== undefined && this.needsCare', 'false'],
     ['cut off, so does a joiner', 'kernel/kernel.ts', 'call.isVouchedFor = () => !frame.tags();', ''],

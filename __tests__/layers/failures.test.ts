@@ -1,4 +1,4 @@
-import { cacheOf, dedupe, Invalidate, invalidateTags, Memoize, memoize } from 'memokit';
+import { addTags, cacheOf, dedupe, Invalidate, invalidateTags, Memoize, memoize } from 'memokit';
 import { defer, lastValueFrom } from 'rxjs';
 import { backend, flush, statsOf, takeCodes } from '../support';
 
@@ -252,6 +252,46 @@ describe('a run that is 30 s old', () => {
     await Promise.all([runs[1].reject(down), flush()]);
     await Promise.all([runs[0].resolve('old'), flush()]);
     expect(cacheOf(cached).peek()).toBeUndefined();
+  });
+
+  test('nor after a refresh that began when another run had taken the key from the second, and failed', async () => {
+    const { runs, load } = backend();
+    const cached = memoize(() => (runs.length === 1 && addTags('second'), load()), { ttl: '1h' });
+    const call = () => outcomeOf(cached());
+    const first = call();
+    jest.advanceTimersByTime(30_000);
+    const [, , third] = [call(), invalidateTags('second'), call(), runs[2].reject(down)];
+    expect([await third, takeCodes()]).toEqual([down, ['MEMOKIT_SLOW_RUN']]);
+    await Promise.all([cacheOf(cached).refresh(), runs[3].resolve('refreshed')]);
+    jest.advanceTimersByTime(3_600_000);
+    await Promise.all([runs[1].reject(down), flush()]);
+    runs[0].resolve('old');
+    expect([await first, cacheOf(cached).peek()]).toEqual(['old', undefined]);
+  });
+
+  test.each([{}, { staleIfError: '1h' }])(
+    'the first attempt is kept when the third fails after the second, with %p',
+    async (options) => {
+      const { runs, cached, calls } = stuck(memoize, { ttl: '1h', ...options });
+      jest.advanceTimersByTime(30_000);
+      const third = outcomeOf(cached());
+      for (const run of runs.slice(1)) run.reject(down);
+      expect([await third, takeCodes()]).toEqual([down, ['MEMOKIT_SLOW_RUN']]);
+      runs[0].resolve('up');
+      expect([await Promise.all(calls), cacheOf(cached).peek()]).toEqual([['up', 'up', down, down], 'up']);
+    },
+  );
+
+  test('a third attempt answers the callers of the first when the second was abandoned', async () => {
+    const { runs, load } = backend();
+    const cached = memoize(load, { ttl: '1h' });
+    const controller = new AbortController();
+    const first = jest.fn();
+    void cached().then(first);
+    jest.advanceTimersByTime(30_000);
+    await Promise.all([outcomeOf(cached(controller.signal)), controller.abort(down)]);
+    await Promise.all([cached(), runs[2].resolve('up'), flush()]);
+    expect([first.mock.calls, takeCodes()]).toEqual([[['up']], ['MEMOKIT_SLOW_RUN']]);
   });
 
   test('when both fail, everyone is told', async () => {

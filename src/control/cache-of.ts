@@ -1,6 +1,5 @@
 // `cacheOf`: looks into one member's cache, and changes it.
 import { isInTransaction } from '../context/bypass';
-import { clock } from '../dependencies/clock';
 import type { Dependency } from '../dependencies/dependency';
 import { complete, start } from '../kernel/kernel';
 import { replayOf } from '../kernel/observables';
@@ -75,8 +74,6 @@ function refresh(members: Definition[], member: Definition, self: object, args: 
   const mayKeep =
     settings.enabled && !isInside && !isBypassed(member) && !call.signals?.some((signal) => signal.aborted);
   if (!mayKeep) return complete(call.steps.answer(call.uncache()));
-  // A stuck run takes its key back when the attempt after it fails, unless there has been a deletion.
-  if (call.runInProgress()?.call.isRetry) member.deletedAt = ++clock.now;
   return complete(start(call.with({ purpose: 'refresh', steps: endingOldValue(call) })));
 }
 

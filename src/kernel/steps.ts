@@ -199,6 +199,8 @@ class Execution implements Activation, Pending {
   /** Whether it is to go on when no caller waits. */
   isUnattended = this.call.purpose === 'background';
   hasEnded = false;
+  /** Whether it has left its slot of its own accord, and did not lose it to another run or to a deletion. */
+  gaveUpSlot = false;
   /** Set if the context that its method ran in stopped giving its key. */
   moved: Error | undefined = undefined;
   readOnce: ReadOnce | undefined = undefined;
@@ -242,7 +244,9 @@ class Execution implements Activation, Pending {
   giveUpSlot(): Storage | undefined {
     const { storage } = this;
     this.storage = undefined;
-    return !this.isFiled || storage?.removeRun(this) ? storage : undefined;
+    if (this.isFiled && !storage?.removeRun(this)) return undefined;
+    this.gaveUpSlot = true;
+    return storage;
   }
 
   isCurrent(): boolean {

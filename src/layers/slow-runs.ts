@@ -52,14 +52,21 @@ class Attempts {
     }
   }
 
-  /** The newest of those that are left takes the key again, unless that has a run or a value by now. */
   private ended(run: Run): void {
     const newest = this.pending.delete(run) && this.newest();
     if (!newest) return;
-    const { call } = newest;
     const failure = this.pending.get(newest);
     if (failure) newest.steps.settle(newest, failure);
-    else if (!call.runInProgress() && !call.find(0) && call.member.deletedAt <= newest.since)
+    // Whatever has taken the key from the attempts, such as a refresh, is newer than all of them.
+    if (run.gaveUpSlot) this.handBackKey();
+  }
+
+  /** The newest of those that are left takes the key, unless that has a run or a value by now, or was deleted. */
+  private handBackKey(): void {
+    const newest = this.newest();
+    if (!newest) return;
+    const { call } = newest;
+    if (!call.runInProgress() && !call.find(0) && call.member.deletedAt <= newest.since)
       call.storage!.addRun(newest, newest.frame.tags());
   }
 }
