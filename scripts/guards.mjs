@@ -55,8 +55,11 @@ export const GUARDS = {
     ['so does one that has lost its key', 'control/cache-of.ts', 'isOld(storage?.get(key))', 'false'],
     ['but not a newer value', 'control/cache-of.ts', 'isOld(storage?.get(key))', 'true'],
   ],
-  'layers/failures: 30 s old': [
+  'kernel/model: attempts after': [
     ['a stuck run does not take its key back from a refresh', 'layers/slow-runs.ts', 'if (run.gaveUpSlot) this.handBackKey();', 'this.handBackKey();'],
+    ["a stuck run's outdated value does not go to a later attempt", 'layers/slow-runs.ts', 'wasOutdatedAt(winner, since)', 'false'],
+    ["a stuck run's value keeps its tags in a later attempt", 'layers/slow-runs.ts', 'run.frame.takeOver(winner.frame);', ''],
+    ["a stuck run's failure waits only for the later attempts", 'layers/slow-runs.ts', 'if (failure) newest.steps.settle(newest, failure);', ''],
   ],
   'cluster/cut-off: ': [
     ['cut off, a hit asks how old its tags are', 'storage/sweep-plan.ts', 'clock.isInDoubt !== undefined && this.needsCare', 'false'],

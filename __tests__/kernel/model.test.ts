@@ -2,7 +2,7 @@
 import fc from 'fast-check';
 import { configure } from 'memokit';
 import { takeReports } from '../support';
-import { checkSchedules, maybe, play, step } from '../support/schedules';
+import { checkSchedules, maybe, play, rarely, step } from '../support/schedules';
 import { Sequence, timedStore } from './sequence';
 import { World } from './world';
 
@@ -55,15 +55,50 @@ const steps = fc.array(
   { maxLength: 50, size: 'max' },
 );
 
+const inWorld = (expectedCodes) => async (chosen, script) => {
+  const world = new World(chosen);
+  const unhandled = await play(world, script);
+  const unexpected = takeReports().filter(({ code }) => !expectedCodes.test(code));
+  expect([...world.violations(), ...unhandled, ...unexpected]).toEqual([]);
+};
+
 test('no schedule breaks the guarantee, strands a caller, wastes a run or leaves a rejection unhandled', async () => {
   jest.useFakeTimers();
-  const schedule = async (chosen, script) => {
-    const world = new World(chosen);
-    const unhandled = await play(world, script);
-    const unexpected = takeReports().filter(({ code }) => !/REFRESH_FAILED|TIMEOUT/.test(code));
-    expect([...world.violations(), ...unhandled, ...unexpected]).toEqual([]);
-  };
-  await checkSchedules([options, steps], schedule, { seed: 5, usually: 750 });
+  await checkSchedules([options, steps], inWorld(/REFRESH_FAILED|TIMEOUT/), { seed: 5, usually: 750 });
+}, 7_200_000);
+
+/** A member with a ttl and no timeout makes another attempt when a run seems stuck. */
+const triesAgain = fc
+  .tuple(anyOptions, fc.constantFrom(100, 60_000), fc.boolean())
+  .map(([chosen, ttl, tagsEarly]) => ({
+    ...chosen,
+    ...(tagsEarly && { tagsEarly, resultTags: true, addsTags: true }),
+    ttl,
+    timeout: undefined,
+  }));
+
+const stepsWithStalls = fc.array(
+  fc.oneof(
+    step(8, 'call', fc.constant('a'), rarely),
+    step(3, 'stall'),
+    step(3, 'resolve', index, resultTag),
+    step(4, 'reject', index, rarely),
+    step(1, 'abort', index),
+    step(2, 'tick', fc.constantFrom(30, 200)),
+    step(3, 'flush'),
+    step(2, 'refresh', fc.constant('a')),
+    step(1, 'delete', key),
+    step(2, 'invalidate', resultTag, fc.boolean()),
+  ),
+  { maxLength: 30, size: 'max' },
+);
+
+test('attempts after a stuck run break no guarantee and strand no caller', async () => {
+  jest.useFakeTimers();
+  const twoAttempts = [['call', 'a', false], ['stall'], ['call', 'a', false]];
+  const schedules = stepsWithStalls.map((rest) => [...twoAttempts, ...rest]);
+  const schedule = inWorld(/REFRESH_FAILED|TIMEOUT|SLOW_RUN/);
+  await checkSchedules([triesAgain, schedules], schedule, { seed: 8, usually: 300 });
 }, 7_200_000);
 
 const layers = fc.record({

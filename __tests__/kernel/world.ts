@@ -27,6 +27,7 @@ export class World {
     tags,
     resultTags,
     addsTags,
+    tagsEarly,
     clone,
     dispose,
     isTransient,
@@ -40,7 +41,7 @@ export class World {
     if (options.ttl === undefined) options.staleWhileRevalidate = options.staleIfError = undefined;
     if (!options.staleIfError) options.softTimeout = undefined;
     if (options.scope === 'cluster') options.idle = undefined;
-    this.options = { ...options, tags, resultTags, addsTags, dispose, isTransient, replicaLag };
+    this.options = { ...options, tags, resultTags, addsTags, tagsEarly, dispose, isTransient, replicaLag };
     const run = (key, signal) => this.startRun(key, signal);
     class Service {
       @Memoize({
@@ -127,7 +128,9 @@ export class World {
       this.runs.filter(({ settled }) => !settled),
       index,
     );
-    run?.gate.resolve(Object.assign(run, { settled: 'resolved', tag, time: Date.now() }).value());
+    run?.gate.resolve(
+      Object.assign(run, { settled: 'resolved', tag: run.tag ?? tag, time: Date.now() }).value(),
+    );
   }
 
   reject(index, isPermanent) {
@@ -166,6 +169,12 @@ export class World {
         run.timedOut ||= Date.now() >= run.startTime + this.options.timeout && ++this.order;
       if (run.timedOut) run.timedOutAt ??= Date.now();
     }
+  }
+
+  /** The runs in progress now seem stuck. From then on a call may start one more, and one's value may end another. */
+  stall() {
+    this.hasStalled = true;
+    return this.tick(30_000);
   }
 
   delete(key) {
@@ -282,8 +291,10 @@ export class World {
           this.evictedAt < run.at)
       );
     };
-    if (!this.isRefreshing && this.runs.some(sufficed)) this.problems.push('a run was started needlessly');
+    if (!this.isRefreshing && !this.hasStalled && this.runs.some(sufficed))
+      this.problems.push('a run was started needlessly');
     const run = Object.assign(this.newRun(key), { signal, gate: deferred(), refreshes: this.isRefreshing });
+    if (this.options.tagsEarly) addTags((run.tag = pick('xy', run.id)));
     signal?.addEventListener('abort', () => {
       run.settled ??= 'rejected';
       run.gate.reject(signal.reason);
