@@ -61,6 +61,9 @@ export const GUARDS = {
     ["a stuck run's value keeps its tags in a later attempt", 'layers/slow-runs.ts', 'run.frame.takeOver(winner.frame);', ''],
     ["a stuck run's failure waits only for the later attempts", 'layers/slow-runs.ts', 'if (failure) newest.steps.settle(newest, failure);', ''],
   ],
+  'cluster/waiting: refresh': [
+    ['a refresh that ends during its write still ends the copies', 'cluster/load.ts', 'this.links.invalidate([copyTag(this.address.id)]);', ';'],
+  ],
   'cluster/cut-off: ': [
     ['cut off, a hit asks how old its tags are', 'storage/sweep-plan.ts', 'clock.isInDoubt !== undefined && this.needsCare', 'false'],
     ['cut off, so does a joiner', 'kernel/kernel.ts', 'call.isVouchedFor = () => !frame.tags();', ''],

@@ -136,7 +136,8 @@ export class FleetWorld {
 
   loadElsewhere(key, isRefresh) {
     const request = this.requestFor(key);
-    const lease = request && this.store.server.read({ ...request, seize: isRefresh }).lease;
+    const maxAge = isRefresh ? 0 : this.options.ttl;
+    const lease = request && this.store.server.read({ ...request, maxAge, seize: isRefresh }).lease;
     if (!lease) return;
     const value = isRefresh ? this.change(key) : this.rowOf(key);
     this.leasesElsewhere.push({ ...request, lease, value, isRefresh });
@@ -195,10 +196,20 @@ export class FleetWorld {
       this.runs.forEach(() => this.settle(0, false));
       await this.tick(200);
     }
+    await this.tick(BOUND_MS);
+    // These may leave a value in memory that the store never had, and which is no copy.
+    const hasOnlyCopies = !this.isUnstorable && !this.usesSet && !this.store.offline;
+    this.hasReplacedCopy = hasOnlyCopies && ['a', 'b'].some((key) => this.isReplaced(key));
     const closed = this.store.close();
     await this.drain();
     await closed;
     configure({ store: undefined });
+  }
+
+  /** Whether memory has a fresh value that the store has a newer one for. */
+  isReplaced(key) {
+    const stored = this.store.server.entry(this.requestFor(key)?.id);
+    return !!stored && JSON.parse(stored.value).version > this.cache.peek(key)?.version;
   }
 
   violations() {
@@ -211,6 +222,7 @@ export class FleetWorld {
       ...stored
         .filter(({ value }) => isOutdated(JSON.parse(value)))
         .map(() => 'an invalidated value is in the store'),
+      ...(this.hasReplacedCopy ? ['a copy outlived the entry that it was made of'] : []),
       ...(isLeased && !this.wasCut ? ['a lease was not given back'] : []),
       ...this.callers.flatMap((caller) => this.faultOf(caller) ?? []),
     ];
