@@ -144,7 +144,10 @@ export class Batcher {
     return gathering;
   }
 
-  /** Shards answer one after another, and the ids that each of them lacks belong in one batch. */
+  /**
+   * Shards answer one after another, and the ids that each of them lacks belong in one batch. With one shard
+   * the wait still pays, since it merges the misses of requests that came close together.
+   */
   private afterStore(action: () => void): void {
     const answered = secondTierOf(this.definition.member)?.answered();
     if (answered) void answered.then(() => afterTurn(action));
