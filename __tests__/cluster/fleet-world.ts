@@ -196,7 +196,7 @@ export class FleetWorld {
       this.runs.forEach(() => this.settle(0, false));
       await this.tick(200);
     }
-    await this.tick(BOUND_MS);
+    await Promise.all([this.store.sync(), this.drain()]);
     // These may leave a value in memory that the store never had, and which is no copy.
     const hasOnlyCopies = !this.isUnstorable && !this.usesSet && !this.store.offline;
     this.hasReplacedCopy = hasOnlyCopies && ['a', 'b'].some((key) => this.isReplaced(key));
