@@ -17,7 +17,7 @@ export const GUARDS = {
     ['a timeout frees the key at once', 'layers/timeout.ts', 'fail(run, error);', 'for (const caller of run.callers) caller.receive({ value: error, isThrown: true });'],
     ['an abandoned run frees its key', 'kernel/run.ts', 'run.giveUpSlot(); run.hasEnded = true; close(run);', 'run.hasEnded = true; close(run);'],
     ['a run is abandoned only by its last caller', 'kernel/promises.ts', 'run.waiting === 0 && !run.isUnattended', 'true'],
-    ['a late joiner asks again', 'kernel/promises.ts', 'wasOutdatedAt(run, this.joinedAt)', 'false'],
+    ['a late joiner asks again', 'kernel/promises.ts', 'cameTooLate(call, this.joinedAt, run.frame.tags(), !!standIn)', 'false'],
     ['delete detaches the run', 'control/forget.ts', 'cache.runs ? pattern.itemsIn(cache.runs) : []', '[]'],
     ['delete reaches a run on the stack', 'control/forget.ts', 'deleteOnStack(cache, (key) => pattern.matches(key));', ''],
     ['clear detaches the runs', 'storage/cache.ts', 'this.runs = undefined; this.removeAll', 'this.removeAll'],
@@ -57,7 +57,7 @@ export const GUARDS = {
   ],
   'kernel/model: attempts after': [
     ['a stuck run does not take its key back from a refresh', 'layers/slow-runs.ts', 'if (run.gaveUpSlot) this.handBackKey();', 'this.handBackKey();'],
-    ["a stuck run's outdated value does not go to a later attempt", 'layers/slow-runs.ts', 'wasOutdatedAt(winner, since)', 'false'],
+    ["a stuck run's outdated value does not go to a later attempt", 'layers/slow-runs.ts', 'cameTooLate(call, since, frame.tags())', 'false'],
     ["a stuck run's value keeps its tags in a later attempt", 'layers/slow-runs.ts', 'run.frame.takeOver(winner.frame);', ''],
     ["a stuck run's failure waits only for the later attempts", 'layers/slow-runs.ts', 'if (failure) newest.steps.settle(newest, failure);', ''],
   ],
@@ -66,7 +66,7 @@ export const GUARDS = {
   ],
   'cluster/cut-off: ': [
     ['cut off, a hit asks how old its tags are', 'storage/sweep-plan.ts', 'clock.isInDoubt !== undefined && this.needsCare', 'false'],
-    ['cut off, so does a joiner', 'kernel/kernel.ts', 'call.isVouchedFor = () => !frame.tags();', ''],
+    ['cut off, so does a joiner', 'kernel/kernel.ts', 'call.isVouchedFor = (_, tags) => !tags;', ''],
     ['cut off, a run is as old as what it took on', 'kernel/kernel.ts', 'frame.inheritedSince ?? Infinity', 'Infinity'],
     ['cut off, a recursion keeps its results', 'cluster/links.ts', 'isHeld: stack.depth > 0', 'isHeld: false'],
   ],

@@ -101,7 +101,7 @@ function mayJoin(call: Call, run: Run): boolean {
   // A run with a fence has its loader judge its own age.
   if (clock.isInDoubt?.(Math.min(run.fence ? Infinity : run.since, frame.inheritedSince ?? Infinity))) {
     if (frame.tags() || (kind === 'observable' && frame.learnsLater)) return false;
-    call.isVouchedFor = () => !frame.tags();
+    call.isVouchedFor = (_, tags) => !tags;
   }
   return run.isCurrent();
 }

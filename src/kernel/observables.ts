@@ -13,7 +13,7 @@ import { baseClassOf, recordings, withInputsOf } from '../support/result-kinds';
 import { later, type Timer } from '../support/time';
 import { ignore } from '../support/values';
 import { copyFor } from './results';
-import { abandon, dismiss, enlist, fail, hasMoved, passOn, wasOutdatedAt } from './run';
+import { abandon, cameTooLate, dismiss, enlist, fail, hasMoved, passOn } from './run';
 import type { Again, Call, Caller, Member, Outcome, Run, Steps } from './steps';
 
 /** Past this many values a source counts as endless: it is no longer recorded, joined or kept. */
@@ -38,10 +38,23 @@ function subscribersContext(): InContext {
   return (action, ifRefused) => inAsyncContext(() => within(context, action), ifRefused);
 }
 
-/** When a joiner called, by the logical clock, and its way to call anew. */
+/** A call that joined a run, and learns only later whether that suits it. */
 interface Joined {
-  readonly at: number;
+  isTooLateFor(tags: TagSet | undefined): boolean;
   again(alone: boolean): Observable;
+  /** What it subscribes to when it cannot share the run's subscription. */
+  ownSource(): Observable;
+}
+
+function joining(run: Run, source: Observable, call: Call, callAgain: Again): Joined {
+  const joinedAt = clock.now;
+  const isTooLateFor = (tags: TagSet | undefined): boolean => cameTooLate(call, joinedAt, tags);
+  const again = (alone: boolean): Observable => callAgain(call, alone) as Observable;
+  // A source may hold what its method read, as `from(promise)` does, and apart from the run its tags go unseen.
+  if (!isTooLateFor(TagSet.unknown(run.frame.since))) return { isTooLateFor, again, ownSource: () => source };
+  const inCallersContext = captureContext();
+  let newSource: Observable | undefined;
+  return { isTooLateFor, again, ownSource: () => (newSource ??= inCallersContext(() => again(true))) };
 }
 
 /** A subscriber, with the context that its callbacks must run in. They would otherwise run in the source's. */
@@ -119,7 +132,7 @@ class Recording {
   join(call: Call, again?: Again): Observable {
     const { run, source } = this;
     const callersFrame = currentFrame();
-    const joined = again && { at: clock.now, again: (alone: boolean) => again(call, alone) as Observable };
+    const joined = again && joining(run, source, call, again);
     // The caller's run may hand the Observable on without subscribing to it.
     callersFrame?.takeOn(run.frame.tags());
     const shared = new call.member.Observable!((subscriber) => {
@@ -128,14 +141,15 @@ class Recording {
         subscriber.add(onAbort(call.signals, (reason) => inContext(() => subscriber.error(reason))));
       }
       if (subscriber.closed) return undefined;
-      if (!this.values || (run.hasEnded && !this.final)) return source.subscribe(subscriber);
+      const subscribeAlone = (): Subscription => (joined?.ownSource() ?? source).subscribe(subscriber);
+      if (!this.values || (run.hasEnded && !this.final)) return subscribeAlone();
       if (run.storage && this.subscribesApart(call)) {
         // The tags of these values go unseen.
         for (const frame of [currentFrame(), callersFrame]) frame?.takeOn(TagSet.unknown(clock.now));
-        return source.subscribe(subscriber);
+        return subscribeAlone();
       }
-      // The run has completed, and it took on a tag that was invalidated before this call.
-      if (joined && call.member.refusesOutdated && this.final?.tags?.wasOutdatedAt(joined.at))
+      // Between the call and its subscription the run may have taken on a tag that was invalidated before both.
+      if (joined?.isTooLateFor(this.final?.tags ?? run.frame.tags()))
         return joined.again(false).subscribe(subscriber);
       for (const frame of [currentFrame(), callersFrame]) frame?.takeOn(this.final?.tags, this.final?.others);
       return this.listen(new Listener(run, subscriber, callersFrame, joined));
@@ -176,13 +190,13 @@ class Recording {
         listener.redirect(() => {
           // Starting afresh would repeat the values that it has had.
           if (!isUntouched) throw run.moved;
-          return source;
+          return listener.joined?.ownSource() ?? source;
         });
       }
     }
     for (const listener of isUntouched ? this.listeners() : []) {
       const { joined } = listener;
-      if (joined && wasOutdatedAt(run, joined.at)) listener.redirect(() => joined.again(false));
+      if (joined?.isTooLateFor(run.frame.tags())) listener.redirect(() => joined.again(false));
     }
   }
 

@@ -12,6 +12,7 @@ import { readOnceKind } from '../values/read-once';
 import { copyFor, readOnceOf } from './results';
 import {
   abandon,
+  cameTooLate,
   dismiss,
   enlist,
   fail,
@@ -21,7 +22,6 @@ import {
   passOn,
   settle,
   started,
-  wasOutdatedAt,
 } from './run';
 import type { Again, Call, Caller, Deliver, Loader, Outcome, Recipient, Run, Steps } from './steps';
 
@@ -78,7 +78,7 @@ class PromiseCaller implements Caller {
   }
 
   doubtsStandIn(): boolean {
-    return this.isJoiner && this.call.isVouchedFor?.(true) === false;
+    return this.isJoiner && this.call.isVouchedFor?.(true, this.run.frame.tags()) === false;
   }
 
   breakOut(): void {
@@ -90,9 +90,7 @@ class PromiseCaller implements Caller {
     const { run, call } = this;
     if (isPrivate(run) || call.avoids?.(run.frame.tags()) || call.avoids?.(standIn?.lifetime?.tags))
       return RUN_ALONE;
-    return wasOutdatedAt(run, this.joinedAt) || call.isVouchedFor?.(!!standIn) === false
-      ? CALL_AGAIN
-      : undefined;
+    return cameTooLate(call, this.joinedAt, run.frame.tags(), !!standIn) ? CALL_AGAIN : undefined;
   }
 
   private listenTo(signals: AbortSignal[]): void {

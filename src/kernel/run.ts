@@ -1,13 +1,13 @@
 // How a run ends: its value is judged, kept if nothing has invalidated it, and given to the callers on its list.
 import { watchForCycle } from '../context/cycles';
 import type { Frame } from '../context/frame';
-import { MOST_TAGS } from '../dependencies/tag-set';
+import { MOST_TAGS, type TagSet } from '../dependencies/tag-set';
 import { partitionIn } from '../keys/pattern';
 import { type Entry, Lifetime, PROMISED, type Storage } from '../storage/entry';
 import { roughTime, roughUptime } from '../support/time';
 import { readOnceKind } from '../values/read-once';
 import { isForOneReader, passOnEntry, reportReadOnce, UntilUsedUp } from './results';
-import type { Caller, Member, Outcome, Run } from './steps';
+import type { Call, Caller, Member, Outcome, Run } from './steps';
 
 export const thrown = (error: unknown): Outcome => ({ value: error, failed: true, isThrown: true });
 
@@ -110,9 +110,11 @@ export function passOn({ frame, call }: Run, outer: Frame | undefined, standIn?:
   if (standIn) passOnEntry(standIn, outer);
 }
 
-/** Whether a caller who joined at `time` must not have the outcome, because of a tag that the run learned later. */
-export const wasOutdatedAt = ({ call, frame }: Run, time: number): boolean =>
-  call.member.refusesOutdated && frame.tags()?.wasOutdatedAt(time) === true;
+/** Whether a call that joined a run at `time` must not have a value with `tags`, which the run may have learned since. */
+export function cameTooLate(call: Call, time: number, tags: TagSet | undefined, isStandIn = false): boolean {
+  const wasOutdated = call.member.refusesOutdated && tags?.wasOutdatedAt(time);
+  return wasOutdated || call.isVouchedFor?.(isStandIn, tags) === false;
+}
 
 export function enlist(run: Run, caller: Caller, isJoiner: boolean): void {
   const { outer } = caller;

@@ -124,7 +124,7 @@ export class Call {
   /** Whether this caller must neither share nor take what is built from `tags`. */
   avoids: ((tags: TagSet | undefined) => boolean) | undefined = undefined;
   /** Whether the outcome of the run that it joined, or a stand-in, is recent enough where invalidations may go unheard. */
-  isVouchedFor: ((isStandIn: boolean) => boolean) | undefined = undefined;
+  isVouchedFor: ((isStandIn: boolean, tags: TagSet | undefined) => boolean) | undefined = undefined;
   /** The outcome must have been confirmed at this logical time or later. A call that is made again keeps it. */
   madeAt: number | undefined = undefined;
 

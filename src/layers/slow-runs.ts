@@ -1,6 +1,6 @@
 // A run that may never settle is reported. If its member would expire anyway, a call makes another attempt.
 import { complete, completeInBackground } from '../kernel/kernel';
-import { isPrivate, judge, wasOutdatedAt } from '../kernel/run';
+import { cameTooLate, isPrivate, judge } from '../kernel/run';
 import type { Call, Outcome, Run, Steps } from '../kernel/steps';
 import type { Layer } from '../member/definition';
 import { roughTime } from '../support/time';
@@ -8,9 +8,8 @@ import { roughTime } from '../support/time';
 const SLOW_RUN_MS = 30_000;
 
 /** The call that started one attempt may have another's value only if it could have had that by joining. */
-const suits = (winner: Run, { since, call }: Run, isLater: boolean): boolean =>
-  !call.avoids?.(winner.frame.tags()) &&
-  !(isLater && (wasOutdatedAt(winner, since) || call.isVouchedFor?.(false) === false));
+const suits = ({ frame }: Run, { since, call }: Run, isLater: boolean): boolean =>
+  !call.avoids?.(frame.tags()) && !(isLater && cameTooLate(call, since, frame.tags()));
 
 /** Runs for one key, of which the later were started because the earlier seemed stuck. A value goes to all that it suits. */
 class Attempts {
