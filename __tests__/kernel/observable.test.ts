@@ -1,4 +1,4 @@
-import { cacheOf, dedupe, invalidateTags, memoize } from 'memokit';
+import { cacheOf, dedupe, inTransaction, invalidateTags, memoize } from 'memokit';
 import {
   BehaviorSubject,
   defer,
@@ -112,6 +112,32 @@ test.each([{ tags: ['feed'] }, { resultTags: (value) => [value] }])(
     expect([await before, await after, await all(cached())]).toEqual([['feed', 'old'], ['new'], ['new']]);
   },
 );
+
+test('what is built on a retry does not outlive the tags of its values', async () => {
+  const { subscribers, cached } = controlled({ resultTags: () => ['feed'] });
+  const page = memoize(() => all(cached().pipe(retry(1))));
+  const before = page();
+  subscribers[0].error(new Error('down'));
+  emit(subscribers[1], 'old');
+  expect(await before).toEqual(['old']);
+  invalidateTags('feed');
+  const after = page();
+  emit(subscribers[2], 'new');
+  expect(await after).toEqual(['new']);
+});
+
+test.each([
+  ['has lost its key', (cached) => [cached(), cached(), jest.advanceTimersByTime(1000)]],
+  ['was never cached', (cached) => inTransaction(() => Array(2).fill(cached()))],
+])("a run that %s does not share a transaction's subscription", async (_, call) => {
+  jest.useFakeTimers();
+  const { subscribers, cached } = controlled();
+  const [one, other] = call(cached);
+  const seen = [inTransaction(() => all(one)), all(other)];
+  emit(subscribers[0], 'uncommitted');
+  emit(subscribers[1], 'committed');
+  expect(await Promise.all(seen)).toEqual([['uncommitted'], ['committed']]);
+});
 
 test('timeout, stale values and clone apply', async () => {
   jest.useFakeTimers();

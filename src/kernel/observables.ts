@@ -115,6 +115,8 @@ class Recording {
   private failure: Outcome | undefined = undefined;
   private upstream: Subscription | undefined = undefined;
   private readonly unsubscribed: Timer;
+  /** Such a run serves one subscription. One that loses its slot later may have joiners, who still share it. */
+  private readonly isUncached: boolean = !this.run.storage;
 
   constructor(
     private readonly run: Run,
@@ -141,12 +143,10 @@ class Recording {
         subscriber.add(onAbort(call.signals, (reason) => inContext(() => subscriber.error(reason))));
       }
       if (subscriber.closed) return undefined;
-      const subscribeAlone = (): Subscription => (joined?.ownSource() ?? source).subscribe(subscriber);
-      if (!this.values || (run.hasEnded && !this.final)) return subscribeAlone();
-      if (run.storage && this.subscribesApart(call)) {
-        // The tags of these values go unseen.
-        for (const frame of [currentFrame(), callersFrame]) frame?.takeOn(TagSet.unknown(clock.now));
-        return subscribeAlone();
+      if (!this.values || (run.hasEnded && !this.final) || this.subscribesApart(call)) {
+        // The tags of these values go unseen, and the values may be as old as the run.
+        for (const frame of [currentFrame(), callersFrame]) frame?.takeOn(TagSet.unknown(run.frame.since));
+        return (joined?.ownSource() ?? source).subscribe(subscriber);
       }
       // Between the call and its subscription the run may have taken on a tag that was invalidated before both.
       if (joined?.isTooLateFor(this.final?.tags ?? run.frame.tags()))
@@ -159,6 +159,7 @@ class Recording {
 
   /** The work happens on subscription, which can be in a transaction, a write, a partition or a request apart from the run. */
   private subscribesApart(call: Call): boolean {
+    if (this.isUncached) return this.upstream !== undefined;
     const isOutOfReach = this.listeners()[0]?.inContext<unknown>(ignore, () => true);
     return call.member.stepsHere() !== call.member.steps || !!call.steps.moved(call) || !!isOutOfReach;
   }
