@@ -61,6 +61,15 @@ export const GUARDS = {
     ["a stuck run's value keeps its tags in a later attempt", 'layers/slow-runs.ts', 'run.frame.takeOver(winner.frame);', ''],
     ["a stuck run's failure waits only for the later attempts", 'layers/slow-runs.ts', 'if (failure) newest.steps.settle(newest, failure);', ''],
   ],
+  'kernel/observable-model: no schedule': [
+    ['a subscriber that waits is sent away from an outdated run', 'kernel/observables.ts', 'joined?.isTooLateFor(run.frame.tags())', 'false'],
+    ['so is one that comes after the first value', 'kernel/observables.ts', 'final?.tags ?? run.frame.tags()', 'final?.tags'],
+    ['or after the end', 'kernel/observables.ts', 'final?.tags ?? run.frame.tags()', 'run.frame.tags()'],
+    ['a late joiner does not fall back on an old source', 'kernel/observables.ts', 'joined?.ownSource() ?? this.source', 'this.source'],
+    ['an outer run hears of a subscription to an old source', 'kernel/observables.ts', 'new TagSet([ANYTHING], run.frame.since)', 'undefined'],
+    ["a run without its key does not share a transaction's subscription", 'kernel/observables.ts', 'const isApart = this.subscribesApart(call);', 'const isApart = run.storage && this.subscribesApart(call);'],
+    ['nor does an uncached one', 'kernel/observables.ts', 'return this.upstream !== undefined;', 'return false;'],
+  ],
   'cluster/waiting: refresh': [
     ['a refresh that ends during its write still ends the copies', 'cluster/load.ts', 'this.links.invalidate([copyTag(this.address.id)]);', ';'],
   ],

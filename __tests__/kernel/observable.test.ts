@@ -113,13 +113,13 @@ test.each([{ tags: ['feed'] }, { resultTags: (value) => [value] }])(
   },
 );
 
-test('what is built on a retry does not outlive the tags of its values', async () => {
+test('what is built on a retry is kept, but does not outlive the tags of its values', async () => {
   const { subscribers, cached } = controlled({ resultTags: () => ['feed'] });
   const page = memoize(() => all(cached().pipe(retry(1))));
   const before = page();
   subscribers[0].error(new Error('down'));
   emit(subscribers[1], 'old');
-  expect(await before).toEqual(['old']);
+  expect([await before, cacheOf(page).has()]).toEqual([['old'], true]);
   invalidateTags('feed');
   const after = page();
   emit(subscribers[2], 'new');
@@ -137,6 +137,24 @@ test.each([
   emit(subscribers[0], 'uncommitted');
   emit(subscribers[1], 'committed');
   expect(await Promise.all(seen)).toEqual([['uncommitted'], ['committed']]);
+});
+
+test.each([
+  ['takes a replayed value', (shared) => firstValueFrom(shared())],
+  ['subscribes after the end', (shared) => Promise.all([shared(), flush()]).then(([late]) => all(late))],
+  ['hands it on', (shared) => ({ values: shared() })],
+  ['subscribes to what another has called for', (_, earlier) => firstValueFrom(earlier)],
+])('a memoized caller does not keep what an older @Dedupe run gave, if it %s', async (_, use) => {
+  const { subscribers, cached: shared } = controlled({}, dedupe);
+  const earlier = shared();
+  earlier.subscribe();
+  subscribers[0].next('old');
+  invalidateTags('page');
+  const page = memoize(async () => use(shared, earlier), { tags: ['page'] });
+  const call = page();
+  subscribers[0].complete();
+  await call;
+  expect([subscribers.length, cacheOf(page).has()]).toEqual([1, false]);
 });
 
 test('timeout, stale values and clone apply', async () => {

@@ -1,7 +1,7 @@
 // The callers of a run whose result is an rxjs Observable: one subscription to it is recorded and replayed.
 import { currentBypass, currentFrame, inFrame, within } from '../context/context';
 import type { Frame } from '../context/frame';
-import { clock } from '../dependencies/clock';
+import { ANYTHING, clock } from '../dependencies/clock';
 import { TagSet } from '../dependencies/tag-set';
 import { partitionIn } from '../keys/pattern';
 import { onAbort } from '../keys/signals';
@@ -87,6 +87,14 @@ class Listener implements Caller {
     this.inContext(action);
   }
 
+  /** Gives the runs around it what this one is built from, and further dependencies that its frame does not have. */
+  passOn(tags: TagSet | undefined, others?: Lifetime['others']): void {
+    for (const frame of [this.outer, this.callersFrame]) {
+      passOn(this.run, frame);
+      frame?.takeOn(tags, others);
+    }
+  }
+
   /** Whether the run is abandoned is judged a microtask later, since firstValueFrom leaves just before completion. */
   leave(): void {
     const { run } = this;
@@ -136,25 +144,34 @@ class Recording {
     const callersFrame = currentFrame();
     const joined = again && joining(run, source, call, again);
     // The caller's run may hand the Observable on without subscribing to it.
-    callersFrame?.takeOn(run.frame.tags());
+    passOn(run, callersFrame);
     const shared = new call.member.Observable!((subscriber) => {
       if (call.signals && call.purpose !== 'background') {
         const inContext = subscribersContext();
         subscriber.add(onAbort(call.signals, (reason) => inContext(() => subscriber.error(reason))));
       }
-      if (subscriber.closed) return undefined;
-      if (!this.values || (run.hasEnded && !this.final) || this.subscribesApart(call)) {
-        // The tags of these values go unseen, and the values may be as old as the run.
-        for (const frame of [currentFrame(), callersFrame]) frame?.takeOn(TagSet.unknown(run.frame.since));
-        return (joined?.ownSource() ?? source).subscribe(subscriber);
-      }
-      // Between the call and its subscription the run may have taken on a tag that was invalidated before both.
-      if (joined?.isTooLateFor(this.final?.tags ?? run.frame.tags()))
-        return joined.again(false).subscribe(subscriber);
-      for (const frame of [currentFrame(), callersFrame]) frame?.takeOn(this.final?.tags, this.final?.others);
-      return this.listen(new Listener(run, subscriber, callersFrame, joined));
+      return subscriber.closed
+        ? undefined
+        : this.subscribe(call, new Listener(run, subscriber, callersFrame, joined));
     });
     return withInputsOf(source, shared);
+  }
+
+  private subscribe(call: Call, listener: Listener): Subscription | undefined {
+    const { run, final } = this;
+    const { subscriber, joined } = listener;
+    const isApart = this.subscribesApart(call);
+    if (isApart || !this.values || (run.hasEnded && !final)) {
+      // The tags of these values go unseen, and the values may be as old as the run.
+      listener.passOn(isApart ? TagSet.unknown(run.frame.since) : new TagSet([ANYTHING], run.frame.since));
+      return (joined?.ownSource() ?? this.source).subscribe(subscriber);
+    }
+    // Between the call and its subscription the run may have taken on a tag that was invalidated before both.
+    if (joined?.isTooLateFor(final?.tags ?? run.frame.tags()))
+      return joined.again(false).subscribe(subscriber);
+    // It may leave during the replay, as firstValueFrom does, and hear nothing more of the run.
+    listener.passOn(final?.tags, final?.others);
+    return this.listen(listener);
   }
 
   /** The work happens on subscription, which can be in a transaction, a write, a partition or a request apart from the run. */
@@ -171,7 +188,6 @@ class Recording {
   private listen(listener: Listener): undefined {
     const { run } = this;
     const { subscriber, joined } = listener;
-    listener.outer?.takeOn(run.frame.tags());
     for (let i = 0; i < (this.values?.length ?? 0); i++) subscriber.next(copyFor(run.call, this.values![i]));
     if (this.final) return void subscriber.complete();
     enlist(run, listener, !!joined);
