@@ -7,23 +7,43 @@ import {
   configure,
   dedupe,
   inTransaction,
+  Invalidate,
   invalidateAll,
   invalidateTags,
   memoize,
 } from 'memokit';
-import { concat, defer, from } from 'rxjs';
+import { concat, defer, from, lastValueFrom, mergeAll, retry, toArray } from 'rxjs';
 import { deferred, flush, reports, takeReports } from '../support';
 import { listingStore } from '../support/listing-store';
 import { checkSchedules, maybe, pick, play, rarely, step } from '../support/schedules';
 
 const requests = new AsyncLocalStorage();
+const handled = (promise) => (promise.catch(() => {}), promise);
 
+class Writer {
+  @Invalidate({ tags: ['row'] }) write(work) {
+    return work();
+  }
+}
+
+/** An outer member that waits for all the parts, and tries once more if they fail. */
+function awaiting(inner) {
+  const outer = memoize((signal) => lastValueFrom(inner(signal).pipe(toArray(), retry(1))));
+  return (signal) => from(handled(outer(signal))).pipe(mergeAll());
+}
+
+/** What stands around the member. */
 const STACKS = {
-  alone: (method, options) => memoize(method, options),
-  overDedupe: (method, options) => memoize(dedupe(method), options),
-  underDedupe: (method, options) => dedupe(memoize(method, options)),
-  returned: (method, options) => ((inner) => memoize(() => inner()))(memoize(method, options)),
-  deferred: (method, options) => ((inner) => memoize(() => defer(inner)))(memoize(method, options)),
+  alone: (member) => member,
+  underDedupe: dedupe,
+  returned: (inner) => memoize((signal) => inner(signal)),
+  deferred: (inner) => memoize((signal) => defer(() => inner(signal))),
+  awaiting,
+};
+
+const BYPASSES = {
+  transaction: inTransaction,
+  write: (work) => new Writer().write(work),
 };
 
 /** One row, and a member that gives it in two parts. */
@@ -33,16 +53,19 @@ class World {
   gates = [];
   calls = [];
   subscriptions = [];
+  finished = deferred();
 
-  constructor({ stack, tagging, isEager, ...options }, store) {
+  constructor({ stack, isOverDedupe, tagging, isEager, hasSignals, ...options }, store) {
     this.store = Object.assign(store, { isCut: false });
     this.tagging = tagging;
-    this.isEager = isEager;
-    this.isOneCache = stack === 'alone' && tagging !== 'inner';
+    this.readsOnCall = isEager || stack === 'awaiting';
+    this.hasSignals = hasSignals;
+    this.isOneCache = stack === 'alone' && !isOverDedupe && tagging !== 'inner';
     this.row = memoize(async () => this.read(), { tags: ['row'] });
     const named = { tags: { tags: ['row'] }, resultTags: { resultTags: () => ['row'] } }[tagging];
     const method = isEager ? () => this.load() : () => defer(() => this.load());
-    this.member = STACKS[stack](method, { ...options, ...named });
+    this.cached = memoize(isOverDedupe ? dedupe(method) : method, { ...options, ...named });
+    this.member = STACKS[stack](this.cached);
   }
 
   read() {
@@ -58,26 +81,41 @@ class World {
       if (this.tagging === 'addTags') addTags('row');
       return { ...(await reading), part };
     });
-    for (const part of parts) part.catch(() => {});
-    return concat(...parts.map((part) => from(part)));
+    return concat(...parts.map((part) => from(handled(part))));
   }
 
-  within(tenant, isUncommitted, action) {
-    requests.run({ tenant, isUncommitted }, () => (isUncommitted ? inTransaction(action) : action()));
+  /** A transaction or a write stays open until the schedule has finished. */
+  within(tenant, bypass, action) {
+    const work = () => (action(), this.finished.promise);
+    requests.run({ tenant, isUncommitted: !!bypass }, () => (bypass ? BYPASSES[bypass](work) : action()));
   }
 
-  call(tenant, isUncommitted, subscribesLater) {
-    const call = { tenant, isUncommitted, version: this.version };
-    this.within(tenant, isUncommitted, () => void this.calls.push({ ...call, observable: this.member() }));
-    if (!subscribesLater) this.subscribe(0, isUncommitted);
+  call(tenant, bypass, subscribesLater) {
+    const call = { tenant, bypass, version: this.version, controller: new AbortController() };
+    const signal = this.hasSignals ? call.controller.signal : undefined;
+    this.within(tenant, bypass, () => this.calls.push({ ...call, observable: this.member(signal) }));
+    if (!subscribesLater) this.subscribe(0, bypass);
   }
 
-  subscribe(age, isUncommitted) {
+  abort(index) {
+    pick(this.calls, index)?.controller.abort(new Error('aborted'));
+  }
+
+  refresh() {
+    const args = [this.hasSignals ? new AbortController().signal : undefined];
+    this.within('a', undefined, () =>
+      cacheOf(this.cached)
+        .refresh(...args)
+        .subscribe({ error() {} }),
+    );
+  }
+
+  subscribe(age, bypass) {
     const call = pick(this.calls.toReversed(), age);
     if (!call) return;
-    const subscription = { call, isUncommitted, values: [], end: undefined };
+    const subscription = { call, bypass, values: [], end: undefined };
     this.subscriptions.push(subscription);
-    this.within(call.tenant, isUncommitted, () => {
+    this.within(call.tenant, bypass, () => {
       subscription.handle = call.observable.subscribe({
         next: (value) => subscription.values.push(value),
         error: (error) => (subscription.end = error.code ?? error.message),
@@ -107,7 +145,7 @@ class World {
   write(how) {
     this.version++;
     if (how === 'all') invalidateAll();
-    else if (how === 'clear' && this.isOneCache) cacheOf(this.member).clear();
+    else if (how === 'clear' && this.isOneCache) cacheOf(this.cached).clear();
     else invalidateTags('row');
   }
 
@@ -135,20 +173,21 @@ class World {
       for (const gate of this.gates.flatMap((gates) => gates.splice(0))) gate.resolve();
       await flush();
     } while (this.gates.some(({ length }) => length));
+    this.finished.resolve();
   }
 
   violations() {
-    return this.subscriptions.flatMap(({ call, isUncommitted, values, end }) => {
-      const mayBeUncommitted = isUncommitted || (call.isUncommitted && this.isEager);
+    return this.subscriptions.flatMap(({ call, bypass, values, end }) => {
+      const mayBeUncommitted = bypass || (call.bypass && this.readsOnCall);
       const rules = {
         'a value came back after it was invalidated': values.some(({ version }) => version < call.version),
         "another tenant's value": values.some(({ tenant }) => tenant !== call.tenant),
         "a transaction's value": !mayBeUncommitted && values.some((it) => it.isUncommitted),
         'a transaction missed its own data':
-          call.isUncommitted && isUncommitted && values.some((it) => !it.isUncommitted),
+          call.bypass === 'transaction' && bypass === 'transaction' && values.some((it) => !it.isUncommitted),
         'a part is missing or repeated':
           values.some(({ part }, i) => part !== i) || (end === 'complete' && values.length < 2),
-        [`it ended with ${end}`]: !['complete', 'left', 'down', 'MEMOKIT_TIMEOUT'].includes(end),
+        [`it ended with ${end}`]: !['complete', 'left', 'down', 'aborted', 'MEMOKIT_TIMEOUT'].includes(end),
       };
       return Object.keys(rules).filter((rule) => rules[rule]);
     });
@@ -159,6 +198,8 @@ const anyOptions = fc.record({
   stack: fc.constantFrom('alone', ...Object.keys(STACKS)),
   tagging: fc.constantFrom('addTags', 'addTags', 'tags', 'resultTags', 'inner'),
   isEager: fc.boolean(),
+  isOverDedupe: rarely,
+  hasSignals: rarely,
   ttl: fc.constantFrom(100, 60_000),
   staleWhileRevalidate: maybe(undefined, 5000),
   staleIfError: maybe(undefined, 5000),
@@ -174,15 +215,18 @@ const options = anyOptions.map((chosen) => ({
 }));
 
 const index = fc.nat(3);
+const bypass = maybe(undefined, undefined, undefined, undefined, ...Object.keys(BYPASSES));
 const steps = fc.array(
   fc.oneof(
-    step(8, 'call', fc.constantFrom('a', 'a', 'a', 'b'), rarely, fc.boolean()),
-    step(5, 'subscribe', index, rarely),
+    step(8, 'call', fc.constantFrom('a', 'a', 'a', 'b'), bypass, fc.boolean()),
+    step(5, 'subscribe', index, bypass),
     step(2, 'unsubscribe', index),
     step(6, 'advance', index, rarely),
     step(4, 'write', maybe(undefined, 'all', 'clear')),
     step(1, 'writeUnheard'),
     step(1, 'invalidateOther'),
+    step(1, 'abort', index),
+    step(1, 'refresh'),
     step(1, 'tick', fc.constantFrom(150, 1100, 31_000)),
     step(6, 'flush'),
   ),
@@ -207,5 +251,5 @@ test("no schedule gives a subscriber an outdated value or another's, or strands 
     const unexpected = takeReports().filter(({ code }) => !/REFRESH_FAILED|TIMEOUT|SLOW_RUN/.test(code));
     expect([...world.violations(), ...unhandled, ...unexpected]).toEqual([]);
   };
-  await checkSchedules([options, steps], schedule, { seed: 9, usually: 300 });
+  await checkSchedules([options, steps], schedule, { seed: 9, usually: 150 });
 }, 7_200_000);

@@ -195,6 +195,18 @@ test('an abort ends that subscription alone', async () => {
   expect(await stays).toEqual([1]);
 });
 
+test("a later subscription does not meet the abort of its call's run", async () => {
+  const cached = memoize((signal) => defer(() => flush().then(() => signal.aborted)));
+  const call = () => cached(new AbortController().signal);
+  const left = call();
+  left.subscribe().unsubscribe();
+  await flush();
+  const [shared, apart] = [call(), call()];
+  const seen = [all(left), inTransaction(() => all(apart))];
+  shared.subscribe().unsubscribe();
+  expect(await Promise.all(seen)).toEqual([[false], [false]]);
+});
+
 test('a Subject is replayed and can be fed; a BehaviorSubject is a value', async () => {
   const subject = memoize(() => new Subject());
   const first = all(subject());

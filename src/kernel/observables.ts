@@ -42,19 +42,33 @@ function subscribersContext(): InContext {
 interface Joined {
   isTooLateFor(tags: TagSet | undefined): boolean;
   again(alone: boolean): Observable;
-  /** What it subscribes to when it cannot share the run's subscription. */
-  ownSource(): Observable;
 }
 
-function joining(run: Run, source: Observable, call: Call, callAgain: Again): Joined {
+function joining(call: Call, again: Again): Joined {
   const joinedAt = clock.now;
-  const isTooLateFor = (tags: TagSet | undefined): boolean => cameTooLate(call, joinedAt, tags);
-  const again = (alone: boolean): Observable => callAgain(call, alone) as Observable;
-  // A source may hold what its method read, as `from(promise)` does, and apart from the run its tags go unseen.
-  if (!isTooLateFor(TagSet.unknown(run.frame.since))) return { isTooLateFor, again, ownSource: () => source };
+  return {
+    isTooLateFor: (tags) => cameTooLate(call, joinedAt, tags),
+    again: (alone) => again(call, alone) as Observable,
+  };
+}
+
+function callUndecorated(call: Call): Observable {
+  const moved = call.steps.moved(call);
+  if (moved) throw moved;
+  return call.member.method.apply(call.self, call.args) as Observable;
+}
+
+/**
+ * Gives what a call subscribes to when it cannot share the run's subscription. That is the run's source, unless
+ * it may hold data from before an invalidation, as `from(promise)` can, or has a signal that the run aborts.
+ */
+function ownSourceFor(call: Call, run: Run, source: Observable, joined?: Joined): () => Observable {
+  const mayBeOutdated = joined?.isTooLateFor(TagSet.unknown(run.frame.since));
+  if (!mayBeOutdated && !run.controller) return () => source;
+  const willDo = (): boolean => !mayBeOutdated && run.hasEnded && !run.controller!.signal.aborted;
   const inCallersContext = captureContext();
-  let newSource: Observable | undefined;
-  return { isTooLateFor, again, ownSource: () => (newSource ??= inCallersContext(() => again(true))) };
+  let own: Observable | undefined;
+  return () => (own ??= willDo() ? source : inCallersContext(() => callUndecorated(call)));
 }
 
 /** A subscriber, with the context that its callbacks must run in. They would otherwise run in the source's. */
@@ -73,6 +87,7 @@ class Listener implements Caller {
     readonly subscriber: Subscriber,
     private readonly callersFrame: Frame | undefined,
     readonly joined: Joined | undefined,
+    readonly ownSource: () => Observable,
   ) {}
 
   receive({ value, isThrown, standIn }: Outcome): void {
@@ -142,7 +157,8 @@ class Recording {
   join(call: Call, again?: Again): Observable {
     const { run, source } = this;
     const callersFrame = currentFrame();
-    const joined = again && joining(run, source, call, again);
+    const joined = again && joining(call, again);
+    const ownSource = ownSourceFor(call, run, source, joined);
     // The caller's run may hand the Observable on without subscribing to it.
     passOn(run, callersFrame);
     const shared = new call.member.Observable!((subscriber) => {
@@ -150,9 +166,8 @@ class Recording {
         const inContext = subscribersContext();
         subscriber.add(onAbort(call.signals, (reason) => inContext(() => subscriber.error(reason))));
       }
-      return subscriber.closed
-        ? undefined
-        : this.subscribe(call, new Listener(run, subscriber, callersFrame, joined));
+      if (subscriber.closed) return undefined;
+      return this.subscribe(call, new Listener(run, subscriber, callersFrame, joined, ownSource));
     });
     return withInputsOf(source, shared);
   }
@@ -164,7 +179,7 @@ class Recording {
     if (isApart || !this.values || (run.hasEnded && !final)) {
       // The tags of these values go unseen, and the values may be as old as the run.
       listener.passOn(isApart ? TagSet.unknown(run.frame.since) : new TagSet([ANYTHING], run.frame.since));
-      return (joined?.ownSource() ?? this.source).subscribe(subscriber);
+      return listener.ownSource().subscribe(subscriber);
     }
     // Between the call and its subscription the run may have taken on a tag that was invalidated before both.
     if (joined?.isTooLateFor(final?.tags ?? run.frame.tags()))
@@ -198,7 +213,7 @@ class Recording {
 
   /** Sends away those who must not have what the source, which runs in the context of `first`, is about to give. */
   private sendOffUnsuited(first: Listener): void {
-    const { run, source } = this;
+    const { run } = this;
     const isUntouched = !this.hasEmitted();
     if (partitionIn(run.key) !== undefined && first.inContext(() => hasMoved(run))) {
       this.stopRecording();
@@ -207,7 +222,7 @@ class Recording {
         listener.redirect(() => {
           // Starting afresh would repeat the values that it has had.
           if (!isUntouched) throw run.moved;
-          return listener.joined?.ownSource() ?? source;
+          return listener.ownSource();
         });
       }
     }
