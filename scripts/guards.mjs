@@ -66,7 +66,7 @@ export const GUARDS = {
     ['so is one that comes after the first value', 'kernel/observables.ts', 'final?.tags ?? run.frame.tags()', 'final?.tags'],
     ['or after the end', 'kernel/observables.ts', 'final?.tags ?? run.frame.tags()', 'run.frame.tags()'],
     ['a late joiner does not fall back on an old source', 'kernel/observables.ts', 'joined?.isTooLateFor(TagSet.unknown(run.frame.since))', 'false'],
-    ['nor anyone on a source whose signal the run has aborted', 'kernel/observables.ts', ' && !run.controller!.signal.aborted', ''],
+    ['nor anyone on a source whose signal the run has aborted', 'kernel/observables.ts', '!run.controller && ', ''],
     ['an outer run hears of a subscription to an old source', 'kernel/observables.ts', 'new TagSet([ANYTHING], run.frame.since)', 'undefined'],
     ["a run without its key does not share a transaction's subscription", 'kernel/observables.ts', 'const isApart = this.subscribesApart(call);', 'const isApart = run.storage && this.subscribesApart(call);'],
     ['nor does an uncached one', 'kernel/observables.ts', 'return this.upstream !== undefined;', 'return false;'],

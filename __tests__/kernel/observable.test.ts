@@ -12,6 +12,7 @@ import {
   Subject,
   take,
   throwError,
+  timer,
   toArray,
 } from 'rxjs';
 import { counter, flush, takeCodes } from '../support';
@@ -205,6 +206,14 @@ test("a later subscription does not meet the abort of its call's run", async () 
   const seen = [all(left), inTransaction(() => all(apart))];
   shared.subscribe().unsubscribe();
   expect(await Promise.all(seen)).toEqual([[false], [false]]);
+});
+
+test('a retry after a timeout has a signal that is not aborted', async () => {
+  jest.useFakeTimers();
+  const cached = memoize((signal) => timer(2000).pipe(map(() => signal.aborted)), { timeout: 1000 });
+  const seen = all(cached(new AbortController().signal).pipe(retry(1)));
+  await jest.advanceTimersByTimeAsync(3000);
+  expect(await seen).toEqual([false]);
 });
 
 test('a Subject is replayed and can be fed; a BehaviorSubject is a value', async () => {

@@ -63,12 +63,10 @@ function callUndecorated(call: Call): Observable {
  * it may hold data from before an invalidation, as `from(promise)` can, or has a signal that the run aborts.
  */
 function ownSourceFor(call: Call, run: Run, source: Observable, joined?: Joined): () => Observable {
-  const mayBeOutdated = joined?.isTooLateFor(TagSet.unknown(run.frame.since));
-  if (!mayBeOutdated && !run.controller) return () => source;
-  const willDo = (): boolean => !mayBeOutdated && run.hasEnded && !run.controller!.signal.aborted;
+  if (!run.controller && !joined?.isTooLateFor(TagSet.unknown(run.frame.since))) return () => source;
   const inCallersContext = captureContext();
   let own: Observable | undefined;
-  return () => (own ??= willDo() ? source : inCallersContext(() => callUndecorated(call)));
+  return () => (own ??= inCallersContext(() => callUndecorated(call)));
 }
 
 /** A subscriber, with the context that its callbacks must run in. They would otherwise run in the source's. */
