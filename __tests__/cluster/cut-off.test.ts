@@ -1,8 +1,8 @@
 // A process that cannot hear the store may miss invalidations, whatever the scope of the members that have the tags.
 import { addTags, batch, configure, dedupe, Memoize, memoize } from 'memokit';
 import { Subject } from 'rxjs';
-import { backend, counter, flush, reports } from '../support';
-import { listingStore } from '../support/listing-store';
+import { backend, counter, flush } from '../support';
+import { reachableStore, reportUnlessCut } from '../support/listing-store';
 
 const BOUND_MS = 2000;
 const tags = ['tag'];
@@ -10,14 +10,6 @@ const pass = (ms) => jest.advanceTimersByTimeAsync(ms);
 /** Time passes and no timer fires, as in a process that is paused or busy. */
 const stall = (ms) => jest.setSystemTime(Date.now() + ms);
 const readTime = async () => Date.now();
-
-function reachableStore(further) {
-  const store = { ...listingStore(), isCut: false, ...further };
-  store.sync = store.ping = async () => {
-    if (store.isCut) throw new Error('cut off');
-  };
-  return store;
-}
 
 let store;
 async function connect(further) {
@@ -31,7 +23,7 @@ async function cutOff() {
 
 beforeEach(() => {
   jest.useFakeTimers();
-  configure({ onError: (error) => error.cause?.message === 'cut off' || reports.push(error) });
+  configure({ onError: reportUnlessCut });
   return connect();
 });
 afterEach(() => configure({ store: undefined }));

@@ -2,8 +2,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { addTags, configure, dedupe, inTransaction, invalidateTags, memoize } from 'memokit';
 import { concat, from, ignoreElements, lastValueFrom, retry, toArray } from 'rxjs';
-import { counter, deferred, flush, reports, takeCodes } from '../support';
-import { listingStore } from '../support/listing-store';
+import { counter, deferred, flush, takeCodes } from '../support';
+import { reachableStore, reportUnlessCut } from '../support/listing-store';
 
 const tenants = new AsyncLocalStorage();
 const all = (observable) => lastValueFrom(observable.pipe(toArray()));
@@ -23,12 +23,8 @@ function eager(wrap = memoize) {
 let store;
 beforeEach(async () => {
   jest.useFakeTimers();
-  store = { ...listingStore(), isCut: false };
-  store.sync = store.ping = async () => {
-    if (store.isCut) throw new Error('cut off');
-  };
-  const onError = (error) => error.cause?.message === 'cut off' || reports.push(error);
-  configure({ store, onError, partition: () => tenants.getStore() });
+  store = reachableStore();
+  configure({ store, onError: reportUnlessCut, partition: () => tenants.getStore() });
   await flush();
 });
 afterEach(() => configure({ store: undefined }));

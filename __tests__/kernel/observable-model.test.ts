@@ -13,8 +13,8 @@ import {
   memoize,
 } from 'memokit';
 import { concat, defer, from, lastValueFrom, mergeAll, retry, toArray } from 'rxjs';
-import { deferred, flush, reports, takeReports } from '../support';
-import { listingStore } from '../support/listing-store';
+import { deferred, flush, takeReports } from '../support';
+import { reachableStore, reportUnlessCut } from '../support/listing-store';
 import { checkSchedules, maybe, pick, play, rarely, step } from '../support/schedules';
 
 const requests = new AsyncLocalStorage();
@@ -56,7 +56,7 @@ class World {
   finished = deferred();
 
   constructor({ stack, isOverDedupe, tagging, isEager, hasSignals, ...options }, store) {
-    this.store = Object.assign(store, { isCut: false });
+    this.store = store;
     this.tagging = tagging;
     this.readsOnCall = isEager || stack === 'awaiting';
     this.hasSignals = hasSignals;
@@ -237,13 +237,9 @@ afterEach(() => configure({ store: undefined }));
 
 test("no schedule gives a subscriber an outdated value or another's, or strands it", async () => {
   jest.useFakeTimers();
-  const onError = (error) => error.cause?.message === 'cut off' || reports.push(error);
-  configure({ onError, partition: () => requests.getStore().tenant });
+  configure({ onError: reportUnlessCut, partition: () => requests.getStore().tenant });
   const schedule = async (chosen, script) => {
-    const store = listingStore();
-    store.sync = store.ping = async () => {
-      if (store.isCut) throw new Error('cut off');
-    };
+    const store = reachableStore();
     configure({ store });
     await flush();
     const world = new World(chosen, store);

@@ -1,3 +1,5 @@
+import { reports } from './index';
+
 /** A store for one process that has whatever is in `entries`, and lists the reads that it gets. */
 export function listingStore() {
   const [entries, reads] = [new Map(), []];
@@ -21,3 +23,15 @@ export function listingStore() {
     ),
   };
 }
+
+/** One that cannot be reached while `isCut` is set. */
+export function reachableStore(further) {
+  const store = { ...listingStore(), isCut: false, ...further };
+  store.sync = store.ping = async () => {
+    if (store.isCut) throw new Error('cut off');
+  };
+  return store;
+}
+
+/** An `onError` for the tests that cut such a store off on purpose. */
+export const reportUnlessCut = (error) => error.cause?.message === 'cut off' || reports.push(error);
