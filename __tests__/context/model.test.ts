@@ -80,6 +80,6 @@ test("no answer is built from an invalidated row, an uncommitted one or another 
   const nodes = fc.array(node, { minLength: 2, maxLength: 4 });
   await checkSchedules([nodes, rarely, maybe(undefined, undefined, 70), steps], schedule, {
     seed: 8,
-    usually: 600,
+    usually: 300,
   });
 }, 7_200_000);

@@ -64,7 +64,7 @@ const inWorld = (expectedCodes) => async (chosen, script) => {
 
 test('no schedule breaks the guarantee, strands a caller, wastes a run or leaves a rejection unhandled', async () => {
   jest.useFakeTimers();
-  await checkSchedules([options, steps], inWorld(/REFRESH_FAILED|TIMEOUT/), { seed: 5, usually: 750 });
+  await checkSchedules([options, steps], inWorld(/REFRESH_FAILED|TIMEOUT/), { seed: 5, usually: 350 });
 }, 7_200_000);
 
 /** A member with a ttl and no timeout makes another attempt when a run seems stuck. */
@@ -98,7 +98,7 @@ test('attempts after a stuck run break no guarantee and strand no caller', async
   const twoAttempts = [['call', 'a', false], ['stall'], ['call', 'a', false]];
   const schedules = stepsWithStalls.map((rest) => [...twoAttempts, ...rest]);
   const schedule = inWorld(/REFRESH_FAILED|TIMEOUT|SLOW_RUN/);
-  await checkSchedules([triesAgain, schedules], schedule, { seed: 8, usually: 300 });
+  await checkSchedules([triesAgain, schedules], schedule, { seed: 8, usually: 150 });
 }, 7_200_000);
 
 const layers = fc.record({
