@@ -1,12 +1,12 @@
 // A call joins an Observable before its tag is known, and may subscribe at any time after that.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { addTags, configure, dedupe, inTransaction, invalidateTags, memoize } from 'memokit';
-import { concat, from, ignoreElements, lastValueFrom, retry, toArray } from 'rxjs';
+import { concat, from, ignoreElements, retry } from 'rxjs';
 import { counter, deferred, flush, takeCodes } from '../support';
 import { reachableStore, reportUnlessCut } from '../support/listing-store';
+import { all } from '../support/readers';
 
 const tenants = new AsyncLocalStorage();
-const all = (observable) => lastValueFrom(observable.pipe(toArray()));
 
 /** The method reads when it is called, as with `from(promise)`, so every subscription to one result has the same data. */
 function eager(wrap = memoize) {

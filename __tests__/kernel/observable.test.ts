@@ -13,11 +13,9 @@ import {
   take,
   throwError,
   timer,
-  toArray,
 } from 'rxjs';
 import { counter, flush, takeCodes } from '../support';
-
-const all = (observable) => lastValueFrom(observable.pipe(toArray()));
+import { all } from '../support/readers';
 
 /** `subscribers[i]` feeds the i-th subscription to the source. */
 function controlled(options, wrap = memoize) {

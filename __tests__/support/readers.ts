@@ -1,5 +1,8 @@
 // Give Observable and batch members the shape of an async method, so that one test can cover all three.
-import { lastValueFrom } from 'rxjs';
+import { lastValueFrom, toArray } from 'rxjs';
+
+/** Subscribes, and resolves to all the values. */
+export const all = (observable) => lastValueFrom(observable.pipe(toArray()));
 
 export const lastValueOf =
   (cached) =>

@@ -13,7 +13,7 @@ import { invoke, type Returned } from './invoke';
 import { shareObservable } from './observables';
 import { awaitPromise, Joining, startWith } from './promises';
 import { copyFor, handOut } from './results';
-import { hasMoved, judge, passOn, settle, started, thrown } from './run';
+import { hasMoved, judge, passOn, settle, started, throwIfMoved, thrown } from './run';
 import { Call, type Member, Run, type Steps } from './steps';
 
 /** The innermost steps. `storage` is the member's scope. */
@@ -115,8 +115,7 @@ function joinOrRun(call: Call, run: Run | undefined): unknown {
 }
 
 function callAgain(call: Call, alone: boolean): unknown {
-  const moved = call.steps.moved(call);
-  if (moved) throw moved;
+  throwIfMoved(call);
   const again = new Call(call.member, call.self, call.args);
   again.madeAt = call.madeAt;
   return complete(again.steps.answer(alone ? again.uncache() : again));

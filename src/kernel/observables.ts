@@ -13,7 +13,7 @@ import { baseClassOf, recordings, withInputsOf } from '../support/result-kinds';
 import { later, type Timer } from '../support/time';
 import { ignore } from '../support/values';
 import { copyFor } from './results';
-import { abandon, cameTooLate, dismiss, enlist, fail, hasMoved, passOn } from './run';
+import { abandon, cameTooLate, dismiss, enlist, fail, hasMoved, passOn, throwIfMoved } from './run';
 import type { Again, Call, Caller, Member, Outcome, Run, Steps } from './steps';
 
 /** Past this many values a source counts as endless: it is no longer recorded, joined or kept. */
@@ -53,8 +53,7 @@ function joining(call: Call, again: Again): Joined {
 }
 
 function callUndecorated(call: Call): Observable {
-  const moved = call.steps.moved(call);
-  if (moved) throw moved;
+  throwIfMoved(call);
   return call.member.method.apply(call.self, call.args) as Observable;
 }
 
@@ -96,15 +95,15 @@ class Listener implements Caller {
   }
 
   tell(action: () => void, standIn?: Entry): void {
-    for (const frame of [this.outer, this.callersFrame]) passOn(this.run, frame, standIn);
+    this.passOn(undefined, standIn);
     this.inContext(action);
   }
 
   /** Gives the runs around it what this one is built from, and further dependencies that its frame does not have. */
-  passOn(tags: TagSet | undefined, others?: Lifetime['others']): void {
+  passOn(further: Partial<Pick<Lifetime, 'tags' | 'others'>> | undefined, standIn?: Entry): void {
     for (const frame of [this.outer, this.callersFrame]) {
-      passOn(this.run, frame);
-      frame?.takeOn(tags, others);
+      passOn(this.run, frame, standIn);
+      frame?.takeOn(further?.tags, further?.others);
     }
   }
 
@@ -176,14 +175,15 @@ class Recording {
     const isApart = this.subscribesApart(call);
     if (isApart || !this.values || (run.hasEnded && !final)) {
       // The tags of these values go unseen, and the values may be as old as the run.
-      listener.passOn(isApart ? TagSet.unknown(run.frame.since) : new TagSet([ANYTHING], run.frame.since));
+      const tags = isApart ? TagSet.unknown(run.frame.since) : new TagSet([ANYTHING], run.frame.since);
+      listener.passOn({ tags });
       return listener.ownSource().subscribe(subscriber);
     }
     // Between the call and its subscription the run may have taken on a tag that was invalidated before both.
     if (joined?.isTooLateFor(final?.tags ?? run.frame.tags()))
       return joined.again(false).subscribe(subscriber);
     // It may leave during the replay, as firstValueFrom does, and hear nothing more of the run.
-    listener.passOn(final?.tags, final?.others);
+    listener.passOn(final);
     return this.listen(listener);
   }
 

@@ -96,6 +96,12 @@ export function hasMoved(run: Run): boolean {
   return run.moved !== undefined;
 }
 
+/** For a call that is about to be made anew. No method may start for it once its context has stopped giving its key. */
+export function throwIfMoved(call: Call): void {
+  const moved = call.steps.moved(call);
+  if (moved) throw moved;
+}
+
 /** Whether only its first caller may have the result. This one test is for keeping it, storing it and joiners. */
 export function isPrivate({ readOnce, frame, key, moved, call }: Run): boolean {
   const crossesPartitions = frame.sawPartition && partitionIn(key) === undefined;
