@@ -15,6 +15,7 @@ import { type Entry, Lifetime } from '../storage/entry';
 import { type Address, Fence } from './address';
 import type { Lease, TagLists } from './lease';
 import type { Link } from './link';
+import { DERIVED, isUnsettled } from './rounds';
 import type { ReadResult, Store, StoredEntry } from './store';
 
 /** Every entry expires, also when a `ttl` function says Infinity. */
@@ -48,6 +49,8 @@ export interface Copy {
   /** The tags that it passes on: its own, and those that it has in common with the rest of its batch. */
   readonly tags: readonly string[];
   readonly commonTags: readonly string[] | undefined;
+  /** Whether an invalidation that is under way may yet end it. Callers may have it, but nothing may be kept of it. */
+  readonly isUnsettled: boolean;
 }
 
 export const allTagsOf = (found: Pick<Found, 'commonTags'> & Pick<Copy, 'tags'>): readonly string[] =>
@@ -70,7 +73,9 @@ export function asStandIn(copy: Copy, run: Run): Entry | undefined {
   const lifetime = lifetimeOf(copy, member);
   lifetime.tags = new TagSet(allTagsOf(copy), run.since);
   lifetime.others = [expiryAt(lifetime.freshUntil)];
-  return lifetime.isCurrent() ? { value: copy.value, result: undefined, lifetime } : undefined;
+  if (!lifetime.isCurrent()) return undefined;
+  if (copy.isUnsettled) lifetime.tags = TagSet.unknown(run.since);
+  return { value: copy.value, result: undefined, lifetime };
 }
 
 /** For how many milliseconds a value is fresh. The difference of two dates is exact only to a microsecond. */
@@ -121,7 +126,7 @@ function carries(entry: Found, tags: readonly string[]): boolean {
 }
 
 /** Throws if the entry is unreadable. Undefined if it lacks a tag that today's code would invalidate it by. */
-export function unpack(trip: Trip, entry: Found, askedAt: number): Copy | undefined {
+export function unpack(trip: Trip, entry: Found, askedAt: number, settledThrough?: number): Copy | undefined {
   const { run, link, namedTags, knownTags } = trip;
   const member = memberOf(run);
   const { codec, ttl } = member.options;
@@ -141,6 +146,7 @@ export function unpack(trip: Trip, entry: Found, askedAt: number): Copy | undefi
     usedUntil: usedFor ? storedAt + Number(usedFor.slice(USED_FOR.length)) : Infinity,
     tags: isPlain ? namedTags : entry.tags.filter((tag) => !isOwnTag(tag)),
     commonTags: entry.commonTags,
+    isUnsettled: settledThrough !== undefined && isUnsettled(allTagsOf(entry), settledThrough),
   };
 }
 
@@ -173,6 +179,7 @@ function tagsToWrite(trip: Trip, ofEntry: readonly string[] = []): TagLists | un
   if ((frame.inheritedSince ?? Infinity) < link.hearingSince) invalidateHere([EVERYTHING]);
   if (run.hasEnded || isPrivate(run) || !isKeepable(run)) return undefined;
   if (frame.since < since && !new Fence(link, address, frame.since).isCurrent()) return undefined;
+  if (link.owner.rounds && frame.inheritedSince !== undefined) ofEntry = [...ofEntry, DERIVED];
   // Most runs have learned no tag since they began.
   if (ofEntry.length === 0 && firstDifference(frame.tags()?.parts ?? [], trip.namedTags) === undefined)
     return { own: knownTags };

@@ -6,6 +6,7 @@ import { detached, NativePromise, succeeds, thenInContext } from '../support/asy
 import { MemokitError } from '../support/errors';
 import { later, type Timer } from '../support/time';
 import { Outbox } from './outbox';
+import type { LaterRounds } from './rounds';
 import type { Store, StoreWatcher } from './store';
 import { NoAnswer, Watchdog } from './watchdog';
 
@@ -25,6 +26,7 @@ type OnAway<T> = (lateAnswer: Promise<T> | undefined) => void;
 /** What a link needs of whoever holds all the links to a store. */
 export interface LinkOwner extends Pick<StoreWatcher, 'closing' | 'relay'> {
   readonly meter: Meter;
+  readonly rounds: LaterRounds | undefined;
   recovered(): void;
 }
 
@@ -52,10 +54,10 @@ export class Link {
 
   constructor(
     readonly store: Store,
-    private readonly owner: LinkOwner,
+    readonly owner: LinkOwner,
   ) {
     store.watch({
-      invalidated: hear,
+      invalidated: (tags) => (owner.rounds?.noteHearing(), hear(tags)),
       lost: () => this.closed || this.dropMemory(),
       closing: () => owner.closing(),
       relay: (tags) => owner.relay!(tags),
@@ -164,6 +166,7 @@ export class Link {
       await this.store.sync();
       if (this.closed) return;
       if (this.hearingSince === Infinity) {
+        this.owner.rounds?.noteStart();
         if (this.hasStartedLate) invalidateHere([EVERYTHING]);
         this.hearingSince = ++clock.now;
       }
@@ -226,6 +229,7 @@ export class Link {
 
   private dropMemory(): void {
     this.vouchedAt = -Infinity;
+    this.owner.rounds?.noteHearing();
     invalidateHere([EVERYTHING]);
   }
 

@@ -1,18 +1,15 @@
 import { afterOutermost, stack } from '../context/stack';
-import { clock, EVERY_MEMBER, EVERYTHING, isOwnTag } from '../dependencies/clock';
+import { clock } from '../dependencies/clock';
 import { invalidateHere } from '../dependencies/invalidate';
 import { hear, repeatsToHandOver } from '../member/invalidations';
 import { Meter } from '../observe/meter';
-import { detached, NativePromise, succeeds } from '../support/async';
+import { detached, NativePromise } from '../support/async';
 import { later } from '../support/time';
-import { ignore } from '../support/values';
 import { Link, type LinkOwner, TRUST_MS } from './link';
-import { Outbox } from './outbox';
+import { LaterRounds } from './rounds';
 import type { Store } from './store';
 
 const DORMANT_POLL_MS = 100;
-
-const passesOutward = (tag: string): boolean => tag === EVERYTHING || tag === EVERY_MEMBER || !isOwnTag(tag);
 
 /** The links to a store and to each of its shards. An entry is on one shard, and an invalidation goes to all. */
 export class Links implements LinkOwner {
@@ -20,11 +17,8 @@ export class Links implements LinkOwner {
   private readonly links: Map<Store, Link>;
   private readonly all: Link[];
   private readonly shards: Link[];
-  /**
-   * An invalidation does not reach all shards at once. In between, a value on a shard that has it can be
-   * built from an old one on a shard that does not. So once all have it, it is sent a second time.
-   */
-  private readonly secondRound = new Outbox((tags) => this.sendAgain(tags));
+  /** Undefined without shards. */
+  readonly rounds: LaterRounds | undefined;
   private starting: Promise<void> | undefined;
   private started = false;
   private closed: Promise<void> | undefined;
@@ -35,22 +29,18 @@ export class Links implements LinkOwner {
     this.links = new Map([store, ...(store.shards ?? [])].map((each) => [each, new Link(each, this)]));
     this.all = [...this.links.values()];
     this.shards = this.all.slice(1);
+    this.rounds = this.shards.length ? new LaterRounds(this.shards, () => this.allArrived()) : undefined;
     this.startUnlessDormant();
   }
 
   /** What a read has to wait for, if anything: the start, or a second round that would void its lease. */
   ready(): Promise<void> | undefined {
-    if (this.started) return this.secondRound.pending();
+    if (this.started) return this.rounds?.worthAwaiting();
     return (this.starting ??= detached(async () => {
       await NativePromise.all(this.all.map((link) => link.start()));
-      await this.secondRound.pending();
+      await this.rounds?.outbox.pending();
       this.started = true;
     }));
-  }
-
-  /** A test for the tags that still await their second round. An entry with one may be built from an old value. */
-  unsettledTags(): ((tag: string) => boolean) | undefined {
-    return this.secondRound.backlog();
   }
 
   /**
@@ -88,24 +78,25 @@ export class Links implements LinkOwner {
   publish(tags: readonly string[], links = this.all): void {
     if (tags.length) void this.ready();
     for (const link of links) link.outbox.add(tags);
-    if (this.shards.length) this.secondRound.add(tags.filter(passesOutward));
+    this.rounds?.add(tags);
   }
 
   relay(tags: readonly string[]): Promise<void> {
+    this.rounds?.noteHearing();
     hear(tags);
     this.publish(tags, this.shards);
     return this.invalidationsArrived();
   }
 
   protected async invalidationsArrived(): Promise<void> {
-    if (this.shards.length) await this.secondRound.pending();
-    await this.firstRound();
-    if (this.secondRound.holdsTags())
+    if (this.rounds) await this.rounds.outbox.pending();
+    await this.allArrived();
+    if (this.rounds?.outbox.holdsTags())
       throw (this.all.find((link) => !link.isUp()) ?? this.all[0]).unreachable();
   }
 
   recovered(): void {
-    this.secondRound.release();
+    this.rounds?.outbox.release();
   }
 
   closing(): Promise<void> {
@@ -121,23 +112,16 @@ export class Links implements LinkOwner {
   private async close(): Promise<void> {
     this.publish(repeatsToHandOver());
     await NativePromise.all(this.all.map((link) => link.flush()));
-    this.secondRound.release();
-    await this.secondRound.pending();
-    if (this.shards.length) await this.firstRound().catch(ignore);
+    this.rounds?.outbox.release();
+    await this.rounds?.outbox.pending();
     const failure = this.all.map((link) => link.close()).find(Boolean);
     if (!failure) return;
     const message = 'the store was closed with invalidations unsent. Their entries live until their ttl.';
     this.meter.report('MEMOKIT_STORE', message, failure.cause);
   }
 
-  private async firstRound(): Promise<void> {
+  private async allArrived(): Promise<void> {
     await NativePromise.all(this.all.map((link) => link.propagated()));
-  }
-
-  private async sendAgain(tags: string[]): Promise<boolean> {
-    const hasArrived = await succeeds(this.firstRound());
-    if (hasArrived) for (const link of this.shards) link.outbox.add(tags);
-    return hasArrived;
   }
 
   private startUnlessDormant(): void {

@@ -37,10 +37,12 @@ interface Read {
   /** By the logical clock, and by `Date.now()`. */
   readonly time: number;
   readonly askedAt: number;
-  readonly isUnsettled: ((tag: string) => boolean) | undefined;
+  /** With shards: a test for the tags that this process had yet to send again, and how far those of others had settled. */
+  readonly isUnsent?: ((tag: string) => boolean) | undefined;
+  readonly settledThrough?: number | undefined;
 }
 
-const NO_READ: Read = { mayKeep: false, time: 0, askedAt: 0, isUnsettled: undefined };
+const NO_READ: Read = { mayKeep: false, time: 0, askedAt: 0 };
 
 function maxAgeFor(run: Run): number {
   const { ttl } = memberOf(run).options;
@@ -188,7 +190,9 @@ export class Load implements Loader, Trip {
   private beginRead(): Read {
     const askedAt = Date.now();
     const mayKeep = this.member.options.local && this.link.trustsMemory(askedAt);
-    return { mayKeep, time: clock.now, askedAt, isUnsettled: this.links.unsettledTags() };
+    const { rounds } = this.links;
+    const [isUnsent, settledThrough] = [rounds?.outbox.backlog(), rounds?.settledThrough()];
+    return { mayKeep, time: clock.now, askedAt, isUnsent, settledThrough };
   }
 
   private read(seize: boolean): Promise<ReadResult> {
@@ -202,11 +206,14 @@ export class Load implements Loader, Trip {
     if (copy) this.run.onWait?.();
   }
 
-  private open({ entry, unreadable }: ReadResult, { isUnsettled, askedAt }: Read): Copy | undefined {
-    if (isUnsettled && entry && allTagsOf(entry).some(isUnsettled)) return undefined;
+  private open(
+    { entry, unreadable }: ReadResult,
+    { isUnsent, askedAt, settledThrough }: Read,
+  ): Copy | undefined {
+    if (isUnsent && entry && allTagsOf(entry).some(isUnsent)) return undefined;
     let cause: unknown;
     try {
-      if (!unreadable) return entry && unpack(this, entry, askedAt);
+      if (!unreadable) return entry && unpack(this, entry, askedAt, settledThrough);
     } catch (error) {
       cause = error;
     }
@@ -227,6 +234,7 @@ export class Load implements Loader, Trip {
       batch.addTags(copy.commonTags, true);
       run.frame.takeOver(batch);
     }
+    if (copy.isUnsettled) run.frame.addTags(undefined);
     if (copy.usedUntil < Infinity) run.frame.add(expiryAt(copy.usedUntil));
     if (call.purpose === 'call' && as === 'stale') member.meter.count(as);
     this.settle({ value, lifetime: lifetimeOf(copy, member) }, this.lastRead.mayKeep);

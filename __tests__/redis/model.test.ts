@@ -1,0 +1,121 @@
+// Random schedules for three processes on a real Redis, whose commands, replies and messages are held up or lost.
+// SCHEDULES=10000 runs a long one.
+import fc from 'fast-check';
+import { RedisServer } from '../support/redis-server.cjs';
+import { checkSchedules, maybe, play, rarely, step } from '../support/schedules';
+import { Network } from './network';
+import { loadCopy, ProcessesWorld } from './processes-world';
+
+const copies = [loadCopy(), loadCopy(), loadCopy()];
+let server, network;
+beforeAll(async () => {
+  server = await RedisServer.start();
+  network = await Network.connect(server.port);
+});
+beforeEach(() => void jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate'] }));
+afterAll(() => {
+  network?.end();
+  return server?.stop();
+});
+
+async function check(options, script) {
+  const world = new ProcessesWorld(network, copies, options);
+  const unhandled = await play(world, script);
+  expect([...world.violations(), ...unhandled]).toEqual([]);
+}
+
+const inProcess = fc.nat(2);
+const level = fc.nat(3);
+const key = fc.constantFrom('a', 'a', 'a', 'a', 'b');
+const index = fc.nat(3);
+
+const options = fc.record({
+  shards: fc.constantFrom([1, 1, 1], [2, 2, 2], [2, 2, 2], [3, 3, 3], [1, 2, 2], [2, 1, 2], [2, 3, 3]),
+  places: fc.oneof(fc.constant([1, 0, 1, 0]), fc.tuple(index, index, index, index)),
+  local: fc.boolean(),
+  isBatch: rarely,
+  tagsComeLate: rarely,
+  hasMemoryLevel: rarely,
+  maxMarkers: maybe(undefined, undefined, 6),
+  timeout: maybe(5000),
+  stale: maybe(undefined, 'staleIfError', 'staleWhileRevalidate'),
+});
+
+const anySteps = fc.array(
+  fc.oneof(
+    step(4, 'call', inProcess, level, key),
+    step(12, 'callAndDrain', inProcess, level, key),
+    step(5, 'write', inProcess, key, fc.constantFrom('tag', 'tag', 'tag', 'all', 'delete', 'clear')),
+    step(8, 'fault', inProcess, index, maybe('commands', 'commands', 'replies', 'messages', 'deaf', 'cut')),
+    step(1, 'heal'),
+    step(6, 'trickle', index),
+    step(6, 'step'),
+    step(4, 'drain'),
+    step(3, 'tick', fc.constantFrom(5, 60, 300, 450, 2000)),
+    step(2, 'setBackend', fc.constantFrom('quick', 'slow', 'slow', 'failing')),
+    step(2, 'settle', index),
+    step(1, 'loseMarkers', index),
+    step(1, 'restart', inProcess),
+  ),
+  { maxLength: 40, size: 'max' },
+);
+
+const aFewSteps = fc.array(
+  fc.oneof(step(8, 'trickle', index), step(1, 'tick', fc.constant(300)), step(1, 'restart', fc.constant(1))),
+  { minLength: 1, maxLength: 4 },
+);
+
+/** Chance alone would seldom have a process build level on level while an invalidation reaches one slot after another. */
+const slowWrite = fc
+  .tuple(fc.constantFrom('tag', 'tag', 'all'), aFewSteps, aFewSteps, aFewSteps)
+  .map(([how, ...gaps]) => [
+    ['slowDown', 0],
+    ['write', 0, 'a', how],
+    ...gaps.flatMap((steps, i) => [...steps, ['callAndDrain', 1, i + 1, 'a']]),
+  ]);
+
+const filled = (level) => [
+  ['tick', 300],
+  ['callAndDrain', 2, level, 'a'],
+];
+const schedules = fc.oneof(
+  fc.tuple(fc.constantFrom([], filled(0), filled(3)), anySteps).map((parts) => parts.flat()),
+  slowWrite.map((steps) => [...filled(0), ...steps]),
+);
+
+test('no schedule among processes brings back an invalidated value, or strands a caller', async () => {
+  await checkSchedules([options, schedules], check, { seed: Number(process.env.SEED ?? 5), usually: 200 });
+}, 7_200_000);
+
+describe('an invalidation that reaches two shards in turn', () => {
+  const inTurns = { shards: [2, 2, 2], places: [1, 0, 1, 0], local: true, timeout: 5000 };
+  /** The first round reaches the row's shard last, and the second reaches it first. */
+  const untilSecondRound = (how) => [
+    ...filled(0),
+    ['slowDown', 0],
+    ['write', 0, 'a', how],
+    ['pass', 0, 0],
+    ['pass', 0, 1],
+    ['callAndDrain', 1, 1, 'a'],
+    ['pass', 0, 2],
+    ['pass', 0, 2],
+  ];
+  const buildPage = ['callAndDrain', 1, 2, 'a'];
+
+  test.each([
+    ['at once', {}, [buildPage]],
+    ['on a copy that it has read before', {}, [['callAndDrain', 1, 1, 'a'], buildPage]],
+    ['when the round has taken long', {}, [['tick', 300], buildPage]],
+    ['when the round has failed', { timeout: 250 }, [['tick', 450], buildPage]],
+    ['just after it has started', {}, [['restart', 1], buildPage]],
+    [
+      'that stands in for a failure',
+      { stale: 'staleIfError' },
+      [['tick', 60], ['setBackend', 'failing'], buildPage],
+    ],
+    ['that is stale', { stale: 'staleWhileRevalidate' }, [['tick', 60], buildPage]],
+    ['without tags, after invalidateAll', { isUntagged: true }, [buildPage]],
+  ])('ends a page that another process builds on an old section %s', (_, more, steps) =>
+    check({ ...inTurns, ...more }, [...untilSecondRound(more.isUntagged ? 'all' : 'tag'), ...steps]),
+  );
+});

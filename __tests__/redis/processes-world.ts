@@ -1,0 +1,243 @@
+import { createHash } from 'node:crypto';
+import { deferred } from '../support';
+import { pick } from '../support/schedules';
+
+const BOUND_MS = 2000;
+const LEVELS = ['row', 'section', 'page', 'site'];
+
+/** memokit keeps its state under a symbol on `globalThis`, so without that a new copy is as another process. */
+export function loadCopy() {
+  const key = Object.getOwnPropertySymbols(globalThis).find(
+    (symbol) => /^memokit\.\d+$/.test(symbol.description) && globalThis[symbol],
+  );
+  const state = globalThis[key];
+  const copy = {};
+  delete globalThis[key];
+  jest.isolateModules(() =>
+    Object.assign(copy, jest.requireActual('memokit'), jest.requireActual('memokit/redis')),
+  );
+  globalThis[key] = state;
+  return copy;
+}
+
+/** A key for the member `name` that the stored format puts on shard `place`, of two or of three. */
+function keyAt(place, name, key) {
+  const isThere = (text) =>
+    parseInt(createHash('sha256').update(`["${name}"] "${text}"`).digest('hex').slice(0, 8), 16) % 6 ===
+    place;
+  while (!isThere(key)) key += '+';
+  return key;
+}
+
+/** Processes whose members are built on each other in levels, and a history. `order` numbers the events. */
+export class ProcessesWorld {
+  order = 0;
+  versions = { a: 0, b: 0 };
+  runs = [];
+  callers = [];
+  writes = [];
+  problems = [];
+
+  /** `places` has the shard of each level's entries. */
+  constructor(network, copies, { shards, ...options }) {
+    Object.assign(this, { network, options });
+    this.processes = copies.map((copy, i) => this.start(copy, shards[i]));
+  }
+
+  start(copy, shards) {
+    const { places, local, isBatch, tagsComeLate, hasMemoryLevel, maxMarkers, timeout, stale } = this.options;
+    const client = this.network.newClient();
+    const store = copy.redisStore(client, { shards, maxMarkers, timeout });
+    const onError = ({ code, message }) => /STORE|REFRESH_FAILED/.test(code) || this.problems.push(message);
+    copy.configure({ store, onError });
+    const optionsOf = (name) =>
+      hasMemoryLevel && name === 'section'
+        ? {}
+        : {
+            scope: 'cluster',
+            name,
+            ttl: '1h',
+            ...(name === 'section' && stale && { ttl: 50, [stale]: '1h' }),
+            local,
+            key: (key) => keyAt(places[LEVELS.indexOf(name)], name, key),
+          };
+    const load = (key) => {
+      if (tagsComeLate) copy.addTags(key);
+      return this.load(key);
+    };
+    const ofRow = {
+      ...optionsOf('row'),
+      tags: tagsComeLate || this.options.isUntagged ? undefined : (key) => [key],
+    };
+    const rows = isBatch && copy.batch((keys) => keys.map(load), ofRow);
+    const levels = [isBatch ? async (key) => (await rows([key]))[0] : copy.memoize(load, ofRow)];
+    for (const [i, name] of LEVELS.slice(1).entries())
+      levels.push(copy.memoize(async (key) => levels[i](key), optionsOf(name)));
+    const slots = ['hub', ...Array.from({ length: shards > 1 ? shards : 0 }, (_, i) => `${i}/${shards}`)];
+    return {
+      copy,
+      client,
+      store,
+      shards,
+      levels,
+      rows: copy.cacheOf(rows || levels[0]),
+      lanes: slots.map((slot) => client.lane(slot)),
+    };
+  }
+
+  /** A process that ends with invalidations unsent loses them, so such a one goes on. */
+  restart(index) {
+    const process = this.processes[index];
+    if (this.writes.some((write) => write.process === process && !write.arrived)) return;
+    process.client.channels.clear();
+    void process.store.close();
+    this.processes[index] = this.start(process.copy, process.shards);
+  }
+
+  load(key) {
+    const run = { ...deferred(), value: { key, version: this.versions[key] } };
+    if (this.backend === 'slow') this.runs.push(run);
+    else if (this.backend === 'failing') run.reject(run.value);
+    else run.resolve(run.value);
+    return run.promise;
+  }
+
+  setBackend(state) {
+    this.backend = state;
+  }
+
+  settle(index) {
+    const [run] = this.runs.splice(index % this.runs.length, 1);
+    run?.resolve(run.value);
+  }
+
+  call(index, level, key) {
+    const process = this.processes[index];
+    const caller = { process, level, key, at: ++this.order, time: Date.now() };
+    this.callers.push(caller);
+    process.levels[level](key).then(
+      (value) => (caller.outcome = { value }),
+      (error) => (caller.outcome = { error }),
+    );
+  }
+
+  /** An invalidation by member reaches only the rows. */
+  write(index, key, how) {
+    const process = this.processes[index];
+    const isByMember = how === 'delete' || how === 'clear';
+    const write = { process, key, isByMember, version: ++this.versions[key], at: ++this.order };
+    this.writes.push(write);
+    if (isByMember) process.rows[how](key);
+    else if (how === 'all') process.copy.invalidateAll();
+    else process.copy.invalidateTags(key);
+    this.awaitArrival(write);
+  }
+
+  awaitArrival(write) {
+    write.process.copy.propagated().then(
+      () => (write.arrived ??= { at: ++this.order, time: Date.now() }),
+      () => {},
+    );
+  }
+
+  fault(index, slot, fault) {
+    pick(this.processes[index].lanes, slot).fault = fault;
+  }
+
+  slowDown(index) {
+    for (const lane of this.processes[index].lanes) lane.fault = 'commands';
+  }
+
+  heal() {
+    for (const lane of this.network.lanes()) lane.fault = undefined;
+  }
+
+  /** Lets a lane that is held up take a step. */
+  async pass(index, slot) {
+    await this.drain();
+    await this.network.step([this.processes[index].lanes[slot]], null);
+    await this.drain();
+  }
+
+  /** Lets one of the lanes that are held up take a step. */
+  async trickle(index) {
+    await this.drain();
+    const lane = pick(
+      this.network.lanes().filter((lane) => lane[lane.fault]?.length),
+      index,
+    );
+    if (lane) await this.network.step([lane], null);
+    await this.drain();
+  }
+
+  step() {
+    return this.network.step();
+  }
+
+  drain() {
+    return this.network.drain();
+  }
+
+  tick(ms) {
+    return this.network.tick(ms);
+  }
+
+  async callAndDrain(...args) {
+    this.call(...args);
+    await this.drain();
+  }
+
+  async loseMarkers(slot) {
+    const keys = (await this.network.redis.keys('*:markers')).sort();
+    if (keys.length) await this.network.redis.del(pick(keys, slot));
+  }
+
+  /** Resolves once all has healed, every call has its answer and every invalidation has arrived. */
+  async calmDown() {
+    this.heal();
+    this.setBackend('quick');
+    while (this.runs.length) this.settle(0);
+    const unarrived = () => this.writes.filter(({ arrived }) => !arrived);
+    const isBusy = () => unarrived().length || this.callers.some(({ outcome }) => !outcome);
+    for (let ms = 0; ms < 10_000 && isBusy(); ms += 200) {
+      for (const write of unarrived()) this.awaitArrival(write);
+      await this.tick(200);
+    }
+    if (unarrived().length) this.problems.push('an invalidation never arrived');
+  }
+
+  async finish() {
+    await this.calmDown();
+    await this.tick(BOUND_MS);
+    for (const index of this.processes.keys())
+      for (const level of LEVELS.keys()) for (const key of 'ab') this.call(index, level, key);
+    await this.calmDown();
+    const closed = this.processes.map(({ store }) => store.close());
+    await this.drain();
+    await Promise.all(closed);
+    jest.clearAllTimers();
+    await this.network.reset();
+  }
+
+  violations() {
+    return [...this.problems, ...this.callers.flatMap((caller) => this.faultOf(caller) ?? [])];
+  }
+
+  faultOf(caller) {
+    const { process, level, key, outcome } = caller;
+    if (!outcome) return 'a caller never settled';
+    if ((outcome.value ?? outcome.error).key !== key) return "a caller got another call's outcome";
+    const skipsMemory = !this.options.local && (level === 0 || !this.options.hasMemoryLevel);
+    const isDue = ({ arrived, ...write }) =>
+      (write.process === process && write.at < caller.at) ||
+      (skipsMemory && write.process.shards === process.shards && arrived?.at < caller.at) ||
+      arrived?.time + BOUND_MS <= caller.time;
+    const missed = this.writes.find(
+      (it) => it.key === key && it.version > outcome.value?.version && !(it.isByMember && level) && isDue(it),
+    );
+    return (
+      missed &&
+      `an invalidated value came back (caller ${this.callers.indexOf(caller)}, process ${this.processes.indexOf(process)}, level ${level}, after ${caller.time - missed.arrived?.time})`
+    );
+  }
+}
