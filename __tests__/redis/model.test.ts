@@ -2,7 +2,7 @@
 // SCHEDULES=10000 runs a long one.
 import fc from 'fast-check';
 import { RedisServer } from '../support/redis-server.cjs';
-import { checkSchedules, maybe, play, rarely, step } from '../support/schedules';
+import { checkSchedules, maybe, play, step } from '../support/schedules';
 import { Network } from './network';
 import { loadCopy, ProcessesWorld } from './processes-world';
 
@@ -33,31 +33,43 @@ const options = fc.record({
   shards: fc.constantFrom([1, 1, 1], [2, 2, 2], [2, 2, 2], [3, 3, 3], [1, 2, 2], [2, 1, 2], [2, 3, 3]),
   places: fc.oneof(fc.constant([1, 0, 1, 0]), fc.tuple(index, index, index, index)),
   local: fc.boolean(),
-  isBatch: rarely,
-  tagsComeLate: rarely,
-  hasMemoryLevel: rarely,
+  version: maybe(undefined, 'v2'),
+  tagging: maybe('tags', 'tags', 'addTags', 'list'),
   maxMarkers: maybe(undefined, undefined, 6),
   timeout: maybe(5000),
-  stale: maybe(undefined, 'staleIfError', 'staleWhileRevalidate'),
+  section: maybe(undefined, 'in memory', 'staleIfError', 'staleWhileRevalidate'),
 });
 
-const anySteps = fc.array(
-  fc.oneof(
-    step(4, 'call', inProcess, level, key),
-    step(12, 'callAndDrain', inProcess, level, key),
-    step(5, 'write', inProcess, key, fc.constantFrom('tag', 'tag', 'tag', 'all', 'delete', 'clear')),
-    step(8, 'fault', inProcess, index, maybe('commands', 'commands', 'replies', 'messages', 'deaf', 'cut')),
-    step(1, 'heal'),
-    step(6, 'trickle', index),
-    step(6, 'step'),
-    step(4, 'drain'),
-    step(3, 'tick', fc.constantFrom(5, 60, 300, 450, 2000)),
-    step(2, 'setBackend', fc.constantFrom('quick', 'slow', 'slow', 'failing')),
-    step(2, 'settle', index),
-    step(1, 'loseMarkers', index),
-    step(1, 'restart', inProcess),
-  ),
-  { maxLength: 40, size: 'max' },
+const call = step(12, 'callAndDrain', inProcess, level, key);
+const write = step(5, 'write', inProcess, key, fc.constantFrom('tag', 'tag', 'tag', 'all', 'delete', 'clear', 'refresh'));
+const fault = step(8, 'fault', inProcess, index, fc.constantFrom('commands', 'replies', 'messages', 'deaf', 'cut'));
+const tick = step(3, 'tick', fc.constantFrom(5, 60, 300, 450, 2000, 3500));
+const anyStep = fc.oneof(
+  call,
+  write,
+  fault,
+  tick,
+  step(4, 'call', inProcess, level, key),
+  step(2, 'fault', inProcess, index),
+  step(1, 'heal'),
+  step(6, 'trickle', index),
+  step(6, 'step'),
+  step(4, 'drain'),
+  step(2, 'setBackend', fc.constantFrom('quick', 'slow', 'slow', 'failing')),
+  step(2, 'settle', index),
+  step(1, 'loseMarkers', index),
+  step(1, 'restart', inProcess),
+);
+const some = (steps, maxLength) => fc.array(steps, { maxLength, size: 'max' });
+const inOrder = (...parts) => fc.tuple(...parts).map((lists) => lists.flat());
+
+/** Values are cached, faults begin, a row changes, and calls follow while the faults last. */
+const writeInTrouble = inOrder(
+  some(call.arbitrary, 4),
+  some(fault.arbitrary, 4),
+  some(anyStep, 3),
+  fc.tuple(write.arbitrary),
+  some(fc.oneof(call, tick, step(3, 'trickle', index), { weight: 4, arbitrary: anyStep }), 12),
 );
 
 const aFewSteps = fc.array(
@@ -79,8 +91,9 @@ const filled = (level) => [
   ['callAndDrain', 2, level, 'a'],
 ];
 const schedules = fc.oneof(
-  fc.tuple(fc.constantFrom([], filled(0), filled(3)), anySteps).map((parts) => parts.flat()),
-  slowWrite.map((steps) => [...filled(0), ...steps]),
+  inOrder(fc.constantFrom([], filled(0), filled(3)), some(anyStep, 40)),
+  inOrder(fc.constantFrom([], filled(0), filled(3)), writeInTrouble),
+  inOrder(fc.constant(filled(0)), slowWrite),
 );
 
 test('no schedule among processes brings back an invalidated value, or strands a caller', async () => {
@@ -88,7 +101,7 @@ test('no schedule among processes brings back an invalidated value, or strands a
 }, 7_200_000);
 
 describe('an invalidation that reaches two shards in turn', () => {
-  const inTurns = { shards: [2, 2, 2], places: [1, 0, 1, 0], local: true, timeout: 5000 };
+  const inTurns = { shards: [2, 2, 2], places: [1, 0, 1, 0], tagging: 'tags', local: true, timeout: 5000 };
   /** The first round reaches the row's shard last, and the second reaches it first. */
   const untilSecondRound = (how) => [
     ...filled(0),
@@ -110,12 +123,26 @@ describe('an invalidation that reaches two shards in turn', () => {
     ['just after it has started', {}, [['restart', 1], buildPage]],
     [
       'that stands in for a failure',
-      { stale: 'staleIfError' },
+      { section: 'staleIfError' },
       [['tick', 60], ['setBackend', 'failing'], buildPage],
     ],
-    ['that is stale', { stale: 'staleWhileRevalidate' }, [['tick', 60], buildPage]],
-    ['without tags, after invalidateAll', { isUntagged: true }, [buildPage]],
+    ['that is stale', { section: 'staleWhileRevalidate' }, [['tick', 60], buildPage]],
+    ['without tags, after invalidateAll', { tagging: undefined }, [buildPage]],
   ])('ends a page that another process builds on an old section %s', (_, more, steps) =>
-    check({ ...inTurns, ...more }, [...untilSecondRound(more.isUntagged ? 'all' : 'tag'), ...steps]),
+    check({ ...inTurns, ...more }, [...untilSecondRound('tag'), ...steps]),
+  );
+});
+
+describe.each([undefined, 'v2'])('with version %s', (version) => {
+  test.each([
+    [1, 2],
+    [2, 1],
+    [2, 3],
+  ])('a refresh on %i shards ends the old value on %i', (own, other) =>
+    check({ shards: [own, other, other], places: [0, 0, 0, 0], tagging: 'tags', local: true, version }, [
+      ...filled(0),
+      ['write', 0, 'a', 'refresh'],
+      ['drain'],
+    ]),
   );
 });

@@ -3,6 +3,7 @@ import { deferred } from '../support';
 import { pick } from '../support/schedules';
 
 const BOUND_MS = 2000;
+const FILLERS = Array.from({ length: 40 }, (_, i) => `filler ${i}`);
 const LEVELS = ['row', 'section', 'page', 'site'];
 
 /** memokit keeps its state under a symbol on `globalThis`, so without that a new copy is as another process. */
@@ -20,10 +21,10 @@ export function loadCopy() {
   return copy;
 }
 
-/** A key for the member `name` that the stored format puts on shard `place`, of two or of three. */
-function keyAt(place, name, key) {
+/** A key in `cache` that the stored format puts on shard `place`, of two or of three. */
+function keyAt(place, cache, key) {
   const isThere = (text) =>
-    parseInt(createHash('sha256').update(`["${name}"] "${text}"`).digest('hex').slice(0, 8), 16) % 6 ===
+    parseInt(createHash('sha256').update(`${cache} "${text}"`).digest('hex').slice(0, 8), 16) % 6 ===
     place;
   while (!isThere(key)) key += '+';
   return key;
@@ -45,44 +46,36 @@ export class ProcessesWorld {
   }
 
   start(copy, shards) {
-    const { places, local, isBatch, tagsComeLate, hasMemoryLevel, maxMarkers, timeout, stale } = this.options;
+    const { maxMarkers, timeout } = this.options;
     const client = this.network.newClient();
     const store = copy.redisStore(client, { shards, maxMarkers, timeout });
     const onError = ({ code, message }) => /STORE|REFRESH_FAILED/.test(code) || this.problems.push(message);
     copy.configure({ store, onError });
-    const optionsOf = (name) =>
-      hasMemoryLevel && name === 'section'
-        ? {}
-        : {
-            scope: 'cluster',
-            name,
-            ttl: '1h',
-            ...(name === 'section' && stale && { ttl: 50, [stale]: '1h' }),
-            local,
-            key: (key) => keyAt(places[LEVELS.indexOf(name)], name, key),
-          };
+    const slots = ['hub', ...Array.from({ length: shards > 1 ? shards : 0 }, (_, i) => `${i}/${shards}`)];
+    return { copy, client, store, shards, lanes: slots.map((slot) => client.lane(slot)), ...this.define(copy) };
+  }
+
+  /** With tagging by `list`, rows come in pairs from a batch that has enough tags to store them once. */
+  define({ addTags, batch, cacheOf, memoize }) {
+    const { tagging } = this.options;
     const load = (key) => {
-      if (tagsComeLate) copy.addTags(key);
+      if (tagging === 'addTags' || tagging === 'list') addTags(key, ...(tagging === 'list' ? FILLERS : []));
       return this.load(key);
     };
-    const ofRow = {
-      ...optionsOf('row'),
-      tags: tagsComeLate || this.options.isUntagged ? undefined : (key) => [key],
-    };
-    const rows = isBatch && copy.batch((keys) => keys.map(load), ofRow);
-    const levels = [isBatch ? async (key) => (await rows([key]))[0] : copy.memoize(load, ofRow)];
+    const ofRow = { ...this.optionsOf('row'), tags: tagging === 'tags' ? (key) => [key] : undefined };
+    const rows = tagging === 'list' && batch((keys) => keys.map(load), ofRow);
+    const levels = [rows ? async (key) => (await rows([key, `${key}2`]))[0] : memoize(load, ofRow)];
     for (const [i, name] of LEVELS.slice(1).entries())
-      levels.push(copy.memoize(async (key) => levels[i](key), optionsOf(name)));
-    const slots = ['hub', ...Array.from({ length: shards > 1 ? shards : 0 }, (_, i) => `${i}/${shards}`)];
-    return {
-      copy,
-      client,
-      store,
-      shards,
-      levels,
-      rows: copy.cacheOf(rows || levels[0]),
-      lanes: slots.map((slot) => client.lane(slot)),
-    };
+      levels.push(memoize(async (key) => levels[i](key), this.optionsOf(name)));
+    return { levels, rows: cacheOf(rows || levels[0]) };
+  }
+
+  optionsOf(name) {
+    const { places, local, version, section } = this.options;
+    const key = (key) => keyAt(places[LEVELS.indexOf(name)], `["${name}"]${version ? `"${version}"` : ''}`, key);
+    const options = { scope: 'cluster', name, ttl: '1h', local, version, key };
+    if (name !== 'section' || !section) return options;
+    return section === 'in memory' ? {} : { ...options, ttl: 50, [section]: '1h' };
   }
 
   /** A process that ends with invalidations unsent loses them, so such a one goes on. */
@@ -121,16 +114,20 @@ export class ProcessesWorld {
     );
   }
 
-  /** An invalidation by member reaches only the rows. */
+  /** An invalidation by member reaches only the rows. A refresh counts as one once it has succeeded. */
   write(index, key, how) {
     const process = this.processes[index];
-    const isByMember = how === 'delete' || how === 'clear';
-    const write = { process, key, isByMember, version: ++this.versions[key], at: ++this.order };
-    this.writes.push(write);
+    const isByMember = how in process.rows;
+    const write = { process, key, isByMember, version: ++this.versions[key] };
+    const made = () => {
+      this.writes.push(Object.assign(write, { at: ++this.order }));
+      this.awaitArrival(write);
+    };
+    if (how === 'refresh') return void process.rows.refresh(key).then(() => this.processes.includes(process) && made(), () => {});
     if (isByMember) process.rows[how](key);
-    else if (how === 'all') process.copy.invalidateAll();
+    else if (how === 'all' || !this.options.tagging) process.copy.invalidateAll();
     else process.copy.invalidateTags(key);
-    this.awaitArrival(write);
+    made();
   }
 
   awaitArrival(write) {
@@ -226,8 +223,8 @@ export class ProcessesWorld {
   faultOf(caller) {
     const { process, level, key, outcome } = caller;
     if (!outcome) return 'a caller never settled';
-    if ((outcome.value ?? outcome.error).key !== key) return "a caller got another call's outcome";
-    const skipsMemory = !this.options.local && (level === 0 || !this.options.hasMemoryLevel);
+    if ((outcome.value ?? outcome.error).key?.[0] !== key) return "a caller got another call's outcome";
+    const skipsMemory = !this.options.local && (level === 0 || this.options.section !== 'in memory');
     const isDue = ({ arrived, ...write }) =>
       (write.process === process && write.at < caller.at) ||
       (skipsMemory && write.process.shards === process.shards && arrived?.at < caller.at) ||

@@ -29,8 +29,15 @@ export function cacheTag(cache: NamedCache): string {
 
 export const keyTag = (id: string): string => `memokit:key:${id}`;
 
-/** Only copies in memory carry this tag, so it makes other processes read a replaced entry anew. */
-export const copyTag = (id: string): string => `memokit:copy:${id}`;
+const COPY = 'memokit:copy:';
+
+/** Only copies in memory carry such a tag, so it makes other processes read a replaced entry anew. */
+export const copyTags = ({ id, keyId }: Address): string[] =>
+  id === keyId ? [COPY + id] : [COPY + id, COPY + keyId];
+
+/** Processes with another number of shards have entries of their own, which were not replaced and so have to go. */
+export const forOtherShards = (tags: readonly string[]): string[] =>
+  tags.map((tag) => (tag.startsWith(COPY) ? keyTag(tag.slice(COPY.length)) : tag));
 
 /** An entry that an older release wrote may lack these. */
 export const impliedTagsOf = ({ widerIds }: Address): string[] => widerIds.map(keyTag);
@@ -72,7 +79,7 @@ export class Fence implements TaggedDependency {
   ) {}
 
   tags(): readonly string[] {
-    return (this.ownTags ??= [...ownTagsOf(this.address), copyTag(this.address.id)]);
+    return (this.ownTags ??= [...ownTagsOf(this.address), COPY + this.address.id]);
   }
 
   isCurrent(): boolean {

@@ -5,6 +5,7 @@ import { hear, repeatsToHandOver } from '../member/invalidations';
 import { Meter } from '../observe/meter';
 import { detached, NativePromise } from '../support/async';
 import { later } from '../support/time';
+import { forOtherShards } from './address';
 import { Link, type LinkOwner, TRUST_MS } from './link';
 import { LaterRounds } from './rounds';
 import type { Store } from './store';
@@ -77,11 +78,12 @@ export class Links implements LinkOwner {
 
   publish(tags: readonly string[], links = this.all): void {
     if (tags.length) void this.ready();
-    for (const link of links) link.outbox.add(tags);
+    for (const link of links) link.outbox.add(link.store.shards?.length ? forOtherShards(tags) : tags);
     this.rounds?.add(tags);
   }
 
-  relay(tags: readonly string[]): Promise<void> {
+  relay(heard: readonly string[]): Promise<void> {
+    const tags = forOtherShards(heard);
     this.rounds?.noteHearing();
     hear(tags);
     this.publish(tags, this.shards);

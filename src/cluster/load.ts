@@ -9,7 +9,7 @@ import { expiryAt } from '../layers/follow';
 import { preserveArguments } from '../layers/key';
 import type { Entry } from '../storage/entry';
 import { NativePromise, thenInContext } from '../support/async';
-import { type Address, copyTag, Fence, impliedTagsOf, keyTag, ownTagsOf } from './address';
+import { type Address, copyTags, Fence, impliedTagsOf, keyTag, ownTagsOf } from './address';
 import type { Copy, Trip, Written } from './entries';
 import {
   allTagsOf,
@@ -288,7 +288,7 @@ export class Load implements Loader, Trip {
       if (written === 'written' || written === 'fenced') this.vouchedAt = Math.max(this.vouchedAt, sentAt);
       this.isWritten = written === 'written';
       // A refresh can time out, or lose its callers, while the store is taking its value. Copies must not outlive that.
-      if (run.hasEnded && run.call.purpose === 'refresh') this.links.invalidate([copyTag(this.address.id)]);
+      if (run.hasEnded && run.call.purpose === 'refresh') this.links.invalidate(copyTags(this.address));
       const mayKeep =
         written === 'away' ? link.worksOffline() : written !== 'refused' && this.lastRead.mayKeep;
       this.settle(judged, mayKeep && member.options.local);

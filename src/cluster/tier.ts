@@ -12,7 +12,7 @@ import {
   type Address,
   addressIn,
   cacheTag,
-  copyTag,
+  copyTags,
   Fence,
   keyTag,
   ownTagsOf,
@@ -72,7 +72,7 @@ export class Tier extends Links implements SecondTier {
 
   /** Processes hold copies of what a refresh was to replace. If the store did not take the new value, its entry goes too. */
   private endOldCopies({ run, address, isWritten }: Load): void {
-    const tags = [isWritten ? copyTag(address.id) : keyTag(address.keyId)];
+    const tags = isWritten ? copyTags(address) : [keyTag(address.keyId)];
     // A call that has taken the slot may have read the old value from the store, and no process hears its own message.
     if (!run.hasSlot()) invalidateHere(tags);
     this.publish(tags);
