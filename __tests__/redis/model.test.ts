@@ -41,8 +41,20 @@ const options = fc.record({
 });
 
 const call = step(12, 'callAndDrain', inProcess, level, key);
-const write = step(5, 'write', inProcess, key, fc.constantFrom('tag', 'tag', 'tag', 'all', 'delete', 'clear', 'refresh'));
-const fault = step(8, 'fault', inProcess, index, fc.constantFrom('commands', 'replies', 'messages', 'deaf', 'cut'));
+const write = step(
+  5,
+  'write',
+  inProcess,
+  key,
+  fc.constantFrom('tag', 'tag', 'tag', 'all', 'delete', 'clear', 'refresh'),
+);
+const fault = step(
+  8,
+  'fault',
+  inProcess,
+  index,
+  fc.constantFrom('commands', 'replies', 'messages', 'deaf', 'cut'),
+);
 const tick = step(3, 'tick', fc.constantFrom(5, 60, 300, 450, 2000, 3500));
 const anyStep = fc.oneof(
   call,
@@ -145,4 +157,31 @@ describe.each([undefined, 'v2'])('with version %s', (version) => {
       ['drain'],
     ]),
   );
+});
+
+describe('a write that is held up on its way', () => {
+  const oneShard = { shards: [1, 1, 1], places: [0, 0, 0, 0], tagging: 'tags', local: true, timeout: 60_000 };
+  const sentAfter = (ms) => [
+    ['setBackend', 'slow'],
+    ['callAndDrain', 1, 0, 'a'],
+    ['tick', ms],
+    ['fault', 1, 0, 'commands'],
+    ['settle', 0],
+    ['setBackend', 'quick'],
+  ];
+
+  test.each([10, 3100])('does not undo a refresh, after a run of %i ms', (ms) =>
+    check(oneShard, [...sentAfter(ms), ['write', 0, 'a', 'refresh'], ['tick', 2 * ms]]),
+  );
+
+  test('nor one whose process has yet to tell the others', () =>
+    check(oneShard, [
+      ...sentAfter(10),
+      ['slowDown', 0],
+      ['write', 0, 'a', 'refresh'],
+      ['pass', 0, 0],
+      ['pass', 0, 0],
+      ['tick', 100],
+      ['pass', 1, 0],
+    ]));
 });

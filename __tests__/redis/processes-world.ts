@@ -24,8 +24,7 @@ export function loadCopy() {
 /** A key in `cache` that the stored format puts on shard `place`, of two or of three. */
 function keyAt(place, cache, key) {
   const isThere = (text) =>
-    parseInt(createHash('sha256').update(`${cache} "${text}"`).digest('hex').slice(0, 8), 16) % 6 ===
-    place;
+    parseInt(createHash('sha256').update(`${cache} "${text}"`).digest('hex').slice(0, 8), 16) % 6 === place;
   while (!isThere(key)) key += '+';
   return key;
 }
@@ -52,7 +51,14 @@ export class ProcessesWorld {
     const onError = ({ code, message }) => /STORE|REFRESH_FAILED/.test(code) || this.problems.push(message);
     copy.configure({ store, onError });
     const slots = ['hub', ...Array.from({ length: shards > 1 ? shards : 0 }, (_, i) => `${i}/${shards}`)];
-    return { copy, client, store, shards, lanes: slots.map((slot) => client.lane(slot)), ...this.define(copy) };
+    return {
+      copy,
+      client,
+      store,
+      shards,
+      lanes: slots.map((slot) => client.lane(slot)),
+      ...this.define(copy),
+    };
   }
 
   /** With tagging by `list`, rows come in pairs from a batch that has enough tags to store them once. */
@@ -72,7 +78,8 @@ export class ProcessesWorld {
 
   optionsOf(name) {
     const { places, local, version, section } = this.options;
-    const key = (key) => keyAt(places[LEVELS.indexOf(name)], `["${name}"]${version ? `"${version}"` : ''}`, key);
+    const key = (key) =>
+      keyAt(places[LEVELS.indexOf(name)], `["${name}"]${version ? `"${version}"` : ''}`, key);
     const options = { scope: 'cluster', name, ttl: '1h', local, version, key };
     if (name !== 'section' || !section) return options;
     return section === 'in memory' ? {} : { ...options, ttl: 50, [section]: '1h' };
@@ -123,7 +130,11 @@ export class ProcessesWorld {
       this.writes.push(Object.assign(write, { at: ++this.order }));
       this.awaitArrival(write);
     };
-    if (how === 'refresh') return void process.rows.refresh(key).then(() => this.processes.includes(process) && made(), () => {});
+    if (how === 'refresh')
+      return void process.rows.refresh(key).then(
+        () => this.processes.includes(process) && made(),
+        () => {},
+      );
     if (isByMember) process.rows[how](key);
     else if (how === 'all' || !this.options.tagging) process.copy.invalidateAll();
     else process.copy.invalidateTags(key);

@@ -29,15 +29,15 @@ export function cacheTag(cache: NamedCache): string {
 
 export const keyTag = (id: string): string => `memokit:key:${id}`;
 
-const COPY = 'memokit:copy:';
+export const COPY_TAG = 'memokit:copy:';
 
 /** Only copies in memory carry such a tag, so it makes other processes read a replaced entry anew. */
 export const copyTags = ({ id, keyId }: Address): string[] =>
-  id === keyId ? [COPY + id] : [COPY + id, COPY + keyId];
+  id === keyId ? [COPY_TAG + id] : [COPY_TAG + id, COPY_TAG + keyId];
 
 /** Processes with another number of shards have entries of their own, which were not replaced and so have to go. */
 export const forOtherShards = (tags: readonly string[]): string[] =>
-  tags.map((tag) => (tag.startsWith(COPY) ? keyTag(tag.slice(COPY.length)) : tag));
+  tags.map((tag) => (tag.startsWith(COPY_TAG) ? keyTag(tag.slice(COPY_TAG.length)) : tag));
 
 /** An entry that an older release wrote may lack these. */
 export const impliedTagsOf = ({ widerIds }: Address): string[] => widerIds.map(keyTag);
@@ -79,7 +79,7 @@ export class Fence implements TaggedDependency {
   ) {}
 
   tags(): readonly string[] {
-    return (this.ownTags ??= [...ownTagsOf(this.address), COPY + this.address.id]);
+    return (this.ownTags ??= [...ownTagsOf(this.address), COPY_TAG + this.address.id]);
   }
 
   isCurrent(): boolean {

@@ -1,4 +1,5 @@
 // The Lua that reads and writes entries and their leases. docs/redis-format.md describes the keys that it works on.
+import { COPY_TAG } from '../../cluster/address';
 import { PRELUDE, PUBLISHING, script } from './scripts';
 
 /** Long enough to outlast two missed renewals. */
@@ -117,10 +118,12 @@ end
  * It is answered with nothing, and with whether it passed the fence.
  */
 const WRITING = `
-local function hasNewerEntry(entryKey, leaseAge)
+-- The lease's age is as of when the write was sent, which may be long ago. So ages alone cannot rule out a refresh.
+local function mayBeReplaced(entryKey, since, leaseAge)
+  if lastInvalidation('"${COPY_TAG}' .. string.match(entryKey, '[^:]*$') .. '"') > since then return true end
   local entry = redis.pcall('GET', entryKey)
   local keepFor = type(entry) == 'string' and string.match(entry, '^%d+ %d+ %d+ (%d+)\\n')
-  return keepFor and tonumber(keepFor) - call('PTTL', entryKey) <= leaseAge
+  return keepFor and (leaseAge < ${LEASE_MS} or tonumber(keepFor) - call('PTTL', entryKey) <= leaseAge)
 end
 
 local function write(n)
@@ -131,7 +134,7 @@ local function write(n)
   local held = redis.pcall('GET', leaseKey)
   local ofEpoch, since = string.match(lease, '^(%d+) (%d+) ')
   -- A holder whose event loop was blocked could not renew, and its value is as good as ever.
-  local lapsed = held ~= lease and (not held or leaseAge >= ${LEASE_MS}) and not hasNewerEntry(entryKey, leaseAge)
+  local lapsed = held ~= lease and (not held or leaseAge >= ${LEASE_MS}) and not mayBeReplaced(entryKey, tonumber(since or 0), leaseAge)
   local valid = (held == lease or lapsed) and isValid(tonumber(ofEpoch or 0), tonumber(since or 0), tags, list)
   local stores = valid and keepFor ~= ''
   if stores then
