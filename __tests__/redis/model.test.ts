@@ -40,24 +40,26 @@ const options = fc.record({
   section: maybe(undefined, 'in memory', 'staleIfError', 'staleWhileRevalidate'),
 });
 
-const call = step(12, 'callAndDrain', inProcess, level, key);
+const call = step(8, 'callAndDrain', inProcess, level, key);
 const write = step(
   5,
   'write',
   inProcess,
   key,
-  fc.constantFrom('tag', 'tag', 'tag', 'all', 'delete', 'clear', 'refresh'),
+  fc.constantFrom('tag', 'tag', 'tag', 'all', 'delete', 'clear', 'refresh', 'set'),
 );
+const everywhere = step(10, 'callEverywhere', level, key);
 const fault = step(
   8,
   'fault',
   inProcess,
-  index,
+  maybe(0, 1, 2, 3),
   fc.constantFrom('commands', 'replies', 'messages', 'deaf', 'cut'),
 );
 const tick = step(3, 'tick', fc.constantFrom(5, 60, 300, 450, 2000, 3500));
 const anyStep = fc.oneof(
   call,
+  everywhere,
   write,
   fault,
   tick,
@@ -70,6 +72,7 @@ const anyStep = fc.oneof(
   step(2, 'setBackend', fc.constantFrom('quick', 'slow', 'slow', 'failing')),
   step(2, 'settle', index),
   step(1, 'loseMarkers', index),
+  step(2, 'failOver', index),
   step(1, 'restart', inProcess),
 );
 const some = (steps, maxLength) => fc.array(steps, { maxLength, size: 'max' });
@@ -77,11 +80,29 @@ const inOrder = (...parts) => fc.tuple(...parts).map((lists) => lists.flat());
 
 /** Values are cached, faults begin, a row changes, and calls follow while the faults last. */
 const writeInTrouble = inOrder(
-  some(call.arbitrary, 4),
+  some(fc.oneof(call, everywhere), 4),
   some(fault.arbitrary, 4),
   some(anyStep, 3),
   fc.tuple(write.arbitrary),
-  some(fc.oneof(call, tick, step(3, 'trickle', index), { weight: 4, arbitrary: anyStep }), 12),
+  some(
+    fc.oneof(everywhere, { ...tick, weight: 8 }, step(2, 'heal'), step(3, 'trickle', index), {
+      weight: 4,
+      arbitrary: anyStep,
+    }),
+    12,
+  ),
+);
+
+/** A replica falls behind, a row changes, and the replica takes over. */
+const lostWrite = index.chain((slot) =>
+  inOrder(
+    fc.constant([['failOver', slot]]),
+    some(fc.oneof(fault, call), 2),
+    fc.tuple(write.arbitrary, fc.constant(['drain'])),
+    some(fc.oneof(fault, call, tick), 2),
+    fc.constant([['failOver', slot]]),
+    some(fc.oneof(everywhere, call, write, tick), 4),
+  ),
 );
 
 const aFewSteps = fc.array(
@@ -93,7 +114,7 @@ const aFewSteps = fc.array(
 const slowWrite = fc
   .tuple(fc.constantFrom('tag', 'tag', 'all'), aFewSteps, aFewSteps, aFewSteps)
   .map(([how, ...gaps]) => [
-    ['slowDown', 0],
+    ['fault', 0, undefined, 'commands'],
     ['write', 0, 'a', how],
     ...gaps.flatMap((steps, i) => [...steps, ['callAndDrain', 1, i + 1, 'a']]),
   ]);
@@ -106,6 +127,7 @@ const schedules = fc.oneof(
   inOrder(fc.constantFrom([], filled(0), filled(3)), some(anyStep, 40)),
   inOrder(fc.constantFrom([], filled(0), filled(3)), writeInTrouble),
   inOrder(fc.constant(filled(0)), slowWrite),
+  inOrder(fc.constantFrom(filled(0), filled(3)), lostWrite),
 );
 
 test('no schedule among processes brings back an invalidated value, or strands a caller', async () => {
@@ -117,7 +139,7 @@ describe('an invalidation that reaches two shards in turn', () => {
   /** The first round reaches the row's shard last, and the second reaches it first. */
   const untilSecondRound = (how) => [
     ...filled(0),
-    ['slowDown', 0],
+    ['fault', 0, undefined, 'commands'],
     ['write', 0, 'a', how],
     ['pass', 0, 0],
     ['pass', 0, 1],
@@ -177,7 +199,7 @@ describe('a write that is held up on its way', () => {
   test('nor one whose process has yet to tell the others', () =>
     check(oneShard, [
       ...sentAfter(10),
-      ['slowDown', 0],
+      ['fault', 0, undefined, 'commands'],
       ['write', 0, 'a', 'refresh'],
       ['pass', 0, 0],
       ['pass', 0, 0],
@@ -185,3 +207,22 @@ describe('a write that is held up on its way', () => {
       ['pass', 1, 0],
     ]));
 });
+
+test('a failover that loses an invalidation leaves nothing on another shard that was built on the old value', () =>
+  check({ shards: [2, 2, 2], places: [0, 1, 1, 1], tagging: 'tags', local: true }, [
+    ...filled(0),
+    ['failOver', 0],
+    ['write', 0, 'a', 'tag'],
+    ['drain'],
+    ['failOver', 0],
+    ['callAndDrain', 1, 1, 'a'],
+  ]));
+
+test('the second round is sent if the shards come back just as it has failed', () =>
+  check({ shards: [2, 3, 3], places: [0, 0, 0, 0], tagging: undefined, local: false }, [
+    ['callEverywhere', 0, 'a'],
+    ['fault', 2, undefined, 'commands'],
+    ['write', 2, 'a', 'clear'],
+    ['tick', 3500],
+    ['write', 0, 'a', 'all'],
+  ]));

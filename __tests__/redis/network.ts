@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { Redis } from 'ioredis';
 import { flush } from '../support';
+import { pick } from '../support/schedules';
 
 /** Entries and leases age by Redis's clock, which has to follow the fake one. */
 const AGE_KEYS = `for _, key in ipairs(redis.call('KEYS', '*')) do
@@ -109,6 +110,23 @@ export class Network {
       jest.advanceTimersByTime(Math.min(left, 200));
     }
     await this.drain();
+  }
+
+  async markersAt(slot) {
+    return pick((await this.redis.keys('*:markers')).sort(), slot);
+  }
+
+  /** Resolves to the way to put the slot's keys back as they are now. */
+  async snapshot(slot) {
+    const { redis } = this;
+    const keysOf = (markers) => (markers ? redis.keys(markers.replace('markers', '*')) : []);
+    const markers = await this.markersAt(slot);
+    const dump = (key) => Promise.all([key, redis.pttl(key), redis.dumpBuffer(key)]);
+    const dumps = await Promise.all((await keysOf(markers)).map(dump));
+    return async () => {
+      for (const key of await keysOf(markers)) await redis.del(key);
+      for (const [key, left, data] of dumps) if (data) await redis.restore(key, Math.max(left, 0), data);
+    };
   }
 
   async reset() {

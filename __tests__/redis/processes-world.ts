@@ -89,6 +89,7 @@ export class ProcessesWorld {
   restart(index) {
     const process = this.processes[index];
     if (this.writes.some((write) => write.process === process && !write.arrived)) return;
+    this.hasRestarted = true;
     process.client.channels.clear();
     void process.store.close();
     this.processes[index] = this.start(process.copy, process.shards);
@@ -124,20 +125,21 @@ export class ProcessesWorld {
   /** An invalidation by member reaches only the rows. A refresh counts as one once it has succeeded. */
   write(index, key, how) {
     const process = this.processes[index];
-    const isByMember = how in process.rows;
-    const write = { process, key, isByMember, version: ++this.versions[key] };
+    const { rows, copy } = process;
+    // Nothing orders a value from `set` and another process's write, and it has no tag that only a run would add.
+    if (this.writes.some((it) => it.how === 'set' && !it.arrived && it.process !== process)) return;
+    if (how === 'set' && this.options.tagging !== 'tags') return;
+    const write = { process, key, how, isByMember: how in rows, version: ++this.versions[key] };
     const made = () => {
+      if (!this.processes.includes(process)) return;
       this.writes.push(Object.assign(write, { at: ++this.order }));
       this.awaitArrival(write);
     };
-    if (how === 'refresh')
-      return void process.rows.refresh(key).then(
-        () => this.processes.includes(process) && made(),
-        () => {},
-      );
-    if (isByMember) process.rows[how](key);
-    else if (how === 'all' || !this.options.tagging) process.copy.invalidateAll();
-    else process.copy.invalidateTags(key);
+    if (how === 'refresh') return void rows.refresh(key).then(made, () => {});
+    if (how === 'set') rows.set([key], { key, version: write.version });
+    else if (write.isByMember) rows[how](key);
+    else if (how === 'all' || !this.options.tagging) copy.invalidateAll();
+    else copy.invalidateTags(key);
     made();
   }
 
@@ -148,12 +150,11 @@ export class ProcessesWorld {
     );
   }
 
+  /** Without a `slot` it strikes all of the process's lanes. */
   fault(index, slot, fault) {
-    pick(this.processes[index].lanes, slot).fault = fault;
-  }
-
-  slowDown(index) {
-    for (const lane of this.processes[index].lanes) lane.fault = 'commands';
+    const { lanes } = this.processes[index];
+    for (const lane of slot === undefined ? lanes : [pick(lanes, slot)]) lane.fault = fault;
+    this.hadFault = true;
   }
 
   heal() {
@@ -195,9 +196,21 @@ export class ProcessesWorld {
     await this.drain();
   }
 
+  async callEverywhere(level, key) {
+    for (const index of this.processes.keys()) await this.callAndDrain(index, level, key);
+  }
+
   async loseMarkers(slot) {
-    const keys = (await this.network.redis.keys('*:markers')).sort();
-    if (keys.length) await this.network.redis.del(pick(keys, slot));
+    const markers = await this.network.markersAt(slot);
+    if (markers) await this.network.redis.del(markers);
+  }
+
+  /** The first time a slot's replica stops following, and the second time it takes over with what it has. */
+  async failOver(slot) {
+    const { restore } = this;
+    this.restore = restore ? undefined : await this.network.snapshot(slot);
+    this.hasLostWrites ||= !!restore;
+    await restore?.();
   }
 
   /** Resolves once all has healed, every call has its answer and every invalidation has arrived. */
@@ -217,6 +230,7 @@ export class ProcessesWorld {
   async finish() {
     await this.calmDown();
     await this.tick(BOUND_MS);
+    this.calmAt = this.order;
     for (const index of this.processes.keys())
       for (const level of LEVELS.keys()) for (const key of 'ab') this.call(index, level, key);
     await this.calmDown();
@@ -232,20 +246,29 @@ export class ProcessesWorld {
   }
 
   faultOf(caller) {
-    const { process, level, key, outcome } = caller;
+    const { key, level, outcome } = caller;
     if (!outcome) return 'a caller never settled';
     if ((outcome.value ?? outcome.error).key?.[0] !== key) return "a caller got another call's outcome";
-    const skipsMemory = !this.options.local && (level === 0 || this.options.section !== 'in memory');
-    const isDue = ({ arrived, ...write }) =>
-      (write.process === process && write.at < caller.at) ||
-      (skipsMemory && write.process.shards === process.shards && arrived?.at < caller.at) ||
-      arrived?.time + BOUND_MS <= caller.time;
-    const missed = this.writes.find(
-      (it) => it.key === key && it.version > outcome.value?.version && !(it.isByMember && level) && isDue(it),
-    );
+    const isMissed = (write) =>
+      write.key === key && write.version > outcome.value?.version && !(write.isByMember && level > 0);
+    const missed = this.writes.find((write) => isMissed(write) && this.isDue(write, caller));
     return (
       missed &&
-      `an invalidated value came back (caller ${this.callers.indexOf(caller)}, process ${this.processes.indexOf(process)}, level ${level}, after ${caller.time - missed.arrived?.time})`
+      `an invalidated value came back ${this.callers.indexOf(caller)} ${this.processes.indexOf(caller.process)} ${level}`
     );
+  }
+
+  /** Whether docs/redis.md promises that the write has reached the caller. */
+  isDue({ process: writer, at, arrived }, caller) {
+    const { local, section, tagging } = this.options;
+    const { process, level } = caller;
+    if (caller.at > this.calmAt) return !(this.hasLostWrites && this.hasRestarted);
+    if (this.hasLostWrites) return false;
+    if (writer === process) return at < caller.at;
+    const hasSameShards = writer.shards === process.shards;
+    const usesSection = level > 0 && section === 'in memory';
+    if (this.hadFault && (!hasSameShards || (usesSection && !tagging))) return false;
+    const skipsMemory = !local && !usesSection && hasSameShards;
+    return skipsMemory ? arrived?.at < caller.at : arrived?.time + BOUND_MS <= caller.time;
   }
 }

@@ -9,6 +9,7 @@ export class Outbox {
   private inFlight: ReadonlySet<string> | undefined;
   private batchWaiting = false;
   private isHolding = false;
+  private releases = 0;
   private sending: Promise<void> | undefined;
 
   /** `send` resolves to whether the tags arrived, and never rejects. */
@@ -44,6 +45,7 @@ export class Outbox {
 
   release(): void {
     this.isHolding = false;
+    this.releases++;
     this.planBatch();
   }
 
@@ -62,10 +64,12 @@ export class Outbox {
     if (this.isHolding) return;
     const tags = (this.inFlight = this.unsent);
     this.unsent = new Set();
+    const { releases } = this;
     const arrived = await this.send([...tags]);
     this.inFlight = undefined;
     if (arrived) return;
-    this.hold();
+    // If the store came back just after the failure, no further release would follow.
+    if (releases === this.releases) this.hold();
     this.add(tags);
   }
 }

@@ -1,4 +1,3 @@
-import type { StoreWatcher } from '../../cluster/store';
 import { NativePromise } from '../../support/async';
 import { splitTags } from './format';
 import { type Markers, witnessOf } from './markers';
@@ -11,6 +10,14 @@ const PATIENCE_MS = 50;
 
 /** A sender's name ends with its number of shards. Those of format 1 have none, and write no witness. */
 export const layoutOf = (sender: string): string | undefined => sender.split('/')[1];
+
+interface FeedOwner {
+  invalidated(tags: string[], sender?: string): void;
+  /** This process may have missed invalidations. */
+  lost(): void;
+  /** The markers have begun anew, perhaps because Redis itself had lost invalidations. */
+  epochEnded(): void;
+}
 
 /**
  * Follows the invalidations of one set of markers. Each message carries the clock, so a lost one shows as a
@@ -29,7 +36,7 @@ export class Feed {
     private readonly subscription: Subscription,
     readonly channel: string,
     private readonly sender: string,
-    private readonly tell: { invalidated(tags: string[], sender?: string): void; lost: StoreWatcher['lost'] },
+    private readonly tell: FeedOwner,
   ) {
     subscription.listen(channel, markers.key, (text) => this.receive(text));
   }
@@ -51,6 +58,7 @@ export class Feed {
     if (this.heard === NOWHERE) this.heard = position;
     if (position.epoch !== this.heard.epoch) {
       this.tell.lost();
+      this.tell.epochEnded();
       return this.fetchMissed();
     }
     if (!this.hasHeard(position)) await this.awaitMessages(position);

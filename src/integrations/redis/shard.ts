@@ -1,6 +1,7 @@
 import type { ReadRequest, ReadResult, Store, StoredEntry, StoreWatcher } from '../../cluster/store';
-import { EVERY_MEMBER } from '../../dependencies/clock';
+import { EVERY_MEMBER, EVERYTHING } from '../../dependencies/clock';
 import { later } from '../../support/time';
+import { ignore } from '../../support/values';
 import type { Connection } from './connection';
 import { Entries, SHORT_LEASE_MS } from './entries';
 import { Feed } from './feed';
@@ -60,6 +61,8 @@ export class Shard implements Store {
     this.feed = new Feed(this.markers, common.subscription, channel, common.sender, {
       invalidated: (tags, sender) => this.heard(tags, sender),
       lost: () => this.watcher?.lost(),
+      // Entries on other shards may have been built on those that a failover had brought back here.
+      epochEnded: () => void this.watcher?.relay?.([EVERYTHING]).catch(ignore),
     });
     this.leaseChannels = `${common.channels}:lease:`;
     this.entries = new Entries(this.markers, common.maxMarkers, this.leaseChannels, () =>
