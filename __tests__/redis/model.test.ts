@@ -208,15 +208,19 @@ describe('a write that is held up on its way', () => {
     ]));
 });
 
-test('a failover that loses an invalidation leaves nothing on another shard that was built on the old value', () =>
-  check({ shards: [2, 2, 2], places: [0, 1, 1, 1], tagging: 'tags', local: true }, [
+test.each([
+  ['on another shard', { shards: [2, 2, 2], tagging: 'tags' }],
+  ['in a member without tags', { shards: [1, 1, 1], tagging: undefined, section: 'in memory' }],
+])('a failover that loses an invalidation leaves nothing that was built on the old value %s', (_, options) =>
+  check({ ...options, places: [0, 1, 1, 1], local: true }, [
     ...filled(0),
     ['failOver', 0],
     ['write', 0, 'a', 'tag'],
     ['drain'],
     ['failOver', 0],
     ['callAndDrain', 1, 1, 'a'],
-  ]));
+  ]),
+);
 
 test('the second round is sent if the shards come back just as it has failed', () =>
   check({ shards: [2, 3, 3], places: [0, 0, 0, 0], tagging: undefined, local: false }, [

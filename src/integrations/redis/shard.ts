@@ -1,5 +1,5 @@
 import type { ReadRequest, ReadResult, Store, StoredEntry, StoreWatcher } from '../../cluster/store';
-import { EVERY_MEMBER, EVERYTHING } from '../../dependencies/clock';
+import { clock, EVERY_MEMBER, EVERYTHING } from '../../dependencies/clock';
 import { later } from '../../support/time';
 import { ignore } from '../../support/values';
 import type { Connection } from './connection';
@@ -61,8 +61,7 @@ export class Shard implements Store {
     this.feed = new Feed(this.markers, common.subscription, channel, common.sender, {
       invalidated: (tags, sender) => this.heard(tags, sender),
       lost: () => this.watcher?.lost(),
-      // Entries on other shards may have been built on those that a failover had brought back here.
-      epochEnded: () => void this.watcher?.relay?.([EVERYTHING]).catch(ignore),
+      epochEnded: () => this.makeUpForLostInvalidations(),
     });
     this.leaseChannels = `${common.channels}:lease:`;
     this.entries = new Entries(this.markers, common.maxMarkers, this.leaseChannels, () =>
@@ -179,5 +178,13 @@ export class Shard implements Store {
 
   protected heard(tags: string[], _sender: string | undefined): void {
     this.watcher?.invalidated(tags);
+  }
+
+  /**
+   * A failover may have brought entries back here, and others may have been built on them: on other shards, and
+   * in members without tags. Only an `invalidateAll` can have concerned those members.
+   */
+  private makeUpForLostInvalidations(): void {
+    this.watcher?.relay?.(clock.clearedAt ? [EVERYTHING, EVERY_MEMBER] : [EVERYTHING]).catch(ignore);
   }
 }
