@@ -36,7 +36,8 @@ async function complaint(copy, test, file, guard, replacement) {
   cpSync('src', copy, { recursive: true });
   if (file) writeFileSync(`${copy}/${file}`, mutated(file, guard, replacement));
   const [path, title] = test.split(': ');
-  const args = ['node_modules/jest/bin/jest.js', '--selectProjects', 'standard', '-t', title, '--', path];
+  const project = path.startsWith('redis/') ? 'redis' : 'standard';
+  const args = ['node_modules/jest/bin/jest.js', '--selectProjects', project, '-t', title, '--', path];
   const env = { ...process.env, MEMOKIT_SRC: copy, SCHEDULES: file ? '20000' : '2000' };
   const failure = await new Promise((done) =>
     execFile(process.execPath, args, { env }, (error, _, stderr) => done(error && stderr)),

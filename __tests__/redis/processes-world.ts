@@ -1,13 +1,15 @@
 import { createHash } from 'node:crypto';
 import { deferred } from '../support';
-import { pick } from '../support/schedules';
+import { RedisServer } from '../support/redis-server.cjs';
+import { pick, play } from '../support/schedules';
+import { Network } from './network';
 
 const BOUND_MS = 2000;
 const FILLERS = Array.from({ length: 40 }, (_, i) => `filler ${i}`);
 const LEVELS = ['row', 'section', 'page', 'site'];
 
 /** memokit keeps its state under a symbol on `globalThis`, so without that a new copy is as another process. */
-export function loadCopy() {
+function loadCopy() {
   const key = Object.getOwnPropertySymbols(globalThis).find(
     (symbol) => /^memokit\.\d+$/.test(symbol.description) && globalThis[symbol],
   );
@@ -30,13 +32,15 @@ function keyAt(place, cache, key) {
 }
 
 /** Processes whose members are built on each other in levels, and a history. `order` numbers the events. */
-export class ProcessesWorld {
+class ProcessesWorld {
   order = 0;
   versions = { a: 0, b: 0 };
   runs = [];
   callers = [];
   writes = [];
   problems = [];
+  /** How often the method of each level has run, in all processes. */
+  computed = LEVELS.map(() => 0);
 
   /** `places` has the shard of each level's entries. */
   constructor(network, copies, { shards, ...options }) {
@@ -61,7 +65,7 @@ export class ProcessesWorld {
     };
   }
 
-  /** With tagging by `list`, rows come in pairs from a batch that has enough tags to store them once. */
+  /** With tagging by `list`, each level is a batch that is asked for pairs, and has enough tags to store them once. */
   define({ addTags, batch, cacheOf, memoize }) {
     const { tagging } = this.options;
     const load = (key) => {
@@ -69,11 +73,18 @@ export class ProcessesWorld {
       return this.load(key);
     };
     const ofRow = { ...this.optionsOf('row'), tags: tagging === 'tags' ? (key) => [key] : undefined };
-    const rows = tagging === 'list' && batch((keys) => keys.map(load), ofRow);
-    const levels = [rows ? async (key) => (await rows([key, `${key}2`]))[0] : memoize(load, ofRow)];
+    const member = (method, options) => {
+      const memoized =
+        tagging === 'list' ? batch((keys) => keys.map(method), options) : memoize(method, options);
+      const firstOfPair = async (key) => (await memoized([key[0], `${key[0]}2`]))[0];
+      return Object.assign(tagging === 'list' ? firstOfPair : (key) => memoized(key), {
+        cache: cacheOf(memoized),
+      });
+    };
+    const levels = [member(load, ofRow)];
     for (const [i, name] of LEVELS.slice(1).entries())
-      levels.push(memoize(async (key) => levels[i](key), this.optionsOf(name)));
-    return { levels, rows: cacheOf(rows || levels[0]) };
+      levels.push(member(async (key) => (this.computed[i + 1]++, levels[i](key)), this.optionsOf(name)));
+    return { levels, rows: levels[0].cache };
   }
 
   optionsOf(name) {
@@ -96,6 +107,7 @@ export class ProcessesWorld {
   }
 
   load(key) {
+    this.computed[0]++;
     const run = { ...deferred(), value: { key, version: this.versions[key] } };
     if (this.backend === 'slow') this.runs.push(run);
     else if (this.backend === 'failing') run.reject(run.value);
@@ -161,7 +173,7 @@ export class ProcessesWorld {
     for (const lane of this.network.lanes()) lane.fault = undefined;
   }
 
-  /** Lets a lane that is held up take a step. */
+  /** Lets a lane that is held up take a step. Slot 0 is the hub, and the shards follow. */
   async pass(index, slot) {
     await this.drain();
     await this.network.step([this.processes[index].lanes[slot]], null);
@@ -252,10 +264,7 @@ export class ProcessesWorld {
     const isMissed = (write) =>
       write.key === key && write.version > outcome.value?.version && !(write.isByMember && level > 0);
     const missed = this.writes.find((write) => isMissed(write) && this.isDue(write, caller));
-    return (
-      missed &&
-      `an invalidated value came back ${this.callers.indexOf(caller)} ${this.processes.indexOf(caller.process)} ${level}`
-    );
+    return missed && 'an invalidated value came back';
   }
 
   /** Whether docs/redis.md promises that the write has reached the caller. */
@@ -271,4 +280,32 @@ export class ProcessesWorld {
     const skipsMemory = !local && !usesSection && hasSameShards;
     return skipsMemory ? arrived?.at < caller.at : arrived?.time + BOUND_MS <= caller.time;
   }
+}
+
+/** The steps after which the processes have started, and one of them has cached a level. */
+export const filled = (level) => [
+  ['tick', 300],
+  ['callAndDrain', 2, level, 'a'],
+];
+
+/** Gives the tests of a file a Redis, fake timers and three copies of memokit. */
+export function useProcesses() {
+  const copies = [loadCopy(), loadCopy(), loadCopy()];
+  let server, network;
+  beforeAll(async () => {
+    server = await RedisServer.start();
+    network = await Network.connect(server.port);
+  });
+  beforeEach(() => void jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate'] }));
+  afterAll(() => {
+    network?.end();
+    return server?.stop();
+  });
+  const worldWith = (options) => new ProcessesWorld(network, copies, options);
+  async function check(options, script) {
+    const world = worldWith(options);
+    const unhandled = await play(world, script);
+    expect([...world.violations(), ...unhandled]).toEqual([]);
+  }
+  return { worldWith, check };
 }

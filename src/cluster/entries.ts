@@ -15,7 +15,7 @@ import { type Entry, Lifetime } from '../storage/entry';
 import { type Address, Fence } from './address';
 import type { Lease, TagLists } from './lease';
 import type { Link } from './link';
-import { DERIVED, isUnsettled } from './rounds';
+import { DERIVED } from './rounds';
 import type { ReadResult, Store, StoredEntry } from './store';
 
 /** Every entry expires, also when a `ttl` function says Infinity. */
@@ -126,7 +126,7 @@ function carries(entry: Found, tags: readonly string[]): boolean {
 }
 
 /** Throws if the entry is unreadable. Undefined if it lacks a tag that today's code would invalidate it by. */
-export function unpack(trip: Trip, entry: Found, askedAt: number, settledThrough?: number): Copy | undefined {
+export function unpack(trip: Trip, entry: Found, askedAt: number, isUnsettled: boolean): Copy | undefined {
   const { run, link, namedTags, knownTags } = trip;
   const member = memberOf(run);
   const { codec, ttl } = member.options;
@@ -146,7 +146,7 @@ export function unpack(trip: Trip, entry: Found, askedAt: number, settledThrough
     usedUntil: usedFor ? storedAt + Number(usedFor.slice(USED_FOR.length)) : Infinity,
     tags: isPlain ? namedTags : entry.tags.filter((tag) => !isOwnTag(tag)),
     commonTags: entry.commonTags,
-    isUnsettled: settledThrough !== undefined && isUnsettled(allTagsOf(entry), settledThrough),
+    isUnsettled,
   };
 }
 

@@ -30,7 +30,8 @@ export class Links implements LinkOwner {
     this.links = new Map([store, ...(store.shards ?? [])].map((each) => [each, new Link(each, this)]));
     this.all = [...this.links.values()];
     this.shards = this.all.slice(1);
-    this.rounds = this.shards.length ? new LaterRounds(this.shards, () => this.allArrived()) : undefined;
+    const toShards = this.shards.map(({ outbox }) => outbox);
+    this.rounds = toShards.length ? new LaterRounds(toShards, () => this.allArrived()) : undefined;
     this.startUnlessDormant();
   }
 
@@ -84,7 +85,6 @@ export class Links implements LinkOwner {
 
   relay(heard: readonly string[]): Promise<void> {
     const tags = forOtherShards(heard);
-    this.rounds?.noteHearing();
     hear(tags);
     this.publish(tags, this.shards);
     return this.invalidationsArrived();

@@ -25,6 +25,7 @@ import {
 import { Lease, Waiter } from './lease';
 import { type Link, TRUST_MS } from './link';
 import type { Links } from './links';
+import type { Doubt } from './rounds';
 import type { ReadResult } from './store';
 
 const LONGEST_WAIT_MS = 30_000;
@@ -37,12 +38,10 @@ interface Read {
   /** By the logical clock, and by `Date.now()`. */
   readonly time: number;
   readonly askedAt: number;
-  /** With shards: a test for the tags that this process had yet to send again, and how far those of others had settled. */
-  readonly isUnsent?: ((tag: string) => boolean) | undefined;
-  readonly settledThrough?: number | undefined;
+  readonly doubt: Doubt | undefined;
 }
 
-const NO_READ: Read = { mayKeep: false, time: 0, askedAt: 0 };
+const NO_READ: Read = { mayKeep: false, time: 0, askedAt: 0, doubt: undefined };
 
 function maxAgeFor(run: Run): number {
   const { ttl } = memberOf(run).options;
@@ -190,9 +189,7 @@ export class Load implements Loader, Trip {
   private beginRead(): Read {
     const askedAt = Date.now();
     const mayKeep = this.member.options.local && this.link.trustsMemory(askedAt);
-    const { rounds } = this.links;
-    const [isUnsent, settledThrough] = [rounds?.outbox.backlog(), rounds?.settledThrough()];
-    return { mayKeep, time: clock.now, askedAt, isUnsent, settledThrough };
+    return { mayKeep, time: clock.now, askedAt, doubt: this.links.rounds?.doubt() };
   }
 
   private read(seize: boolean): Promise<ReadResult> {
@@ -206,14 +203,12 @@ export class Load implements Loader, Trip {
     if (copy) this.run.onWait?.();
   }
 
-  private open(
-    { entry, unreadable }: ReadResult,
-    { isUnsent, askedAt, settledThrough }: Read,
-  ): Copy | undefined {
-    if (isUnsent && entry && allTagsOf(entry).some(isUnsent)) return undefined;
+  private open({ entry, unreadable }: ReadResult, { doubt, askedAt }: Read): Copy | undefined {
+    const worth = entry && doubt?.(entry);
+    if (worth === 'outdated') return undefined;
     let cause: unknown;
     try {
-      if (!unreadable) return entry && unpack(this, entry, askedAt, settledThrough);
+      if (!unreadable) return entry && unpack(this, entry, askedAt, worth === 'unsettled');
     } catch (error) {
       cause = error;
     }

@@ -5,24 +5,35 @@
 // tag. And the sender repeats the round unless it was over within that moment.
 import { clock, EVERY_MEMBER, EVERYTHING, firstInvalidation, isOwnTag } from '../dependencies/clock';
 import { invalidateHere } from '../dependencies/invalidate';
+import { TagSet } from '../dependencies/tag-set';
 import { succeeds } from '../support/async';
-import type { Link } from './link';
 import { Outbox } from './outbox';
+import type { ReadResult } from './store';
 
 /** All processes must agree on this, so it is no option. */
 const SETTLING_MS = 250;
 /** Rounds of very many tags are always slow. Each one that is sent still ends one more level of derived entries. */
-const MOST_REPEATS = 4;
+const MOST_LATER_ROUNDS = 4;
 
 /** The tag of an entry on a shard that was built on other cached values with tags. */
 export const DERIVED = 'memokit:derived';
 
 const passesOutward = (tag: string): boolean => tag === EVERYTHING || tag === EVERY_MEMBER || !isOwnTag(tag);
 
-/** Whether an entry with `tags` may be built on an old value, if the invalidations after `since` are still under way. */
-export const isUnsettled = (tags: readonly string[], since: number): boolean =>
-  // A value without tags leaves no trace in what is built on it, and only `invalidateAll` reaches that.
-  (tags.includes(DERIVED) ? tags : [EVERYTHING]).some((tag) => firstInvalidation(tag, since) < Infinity);
+/** The entries of a batch share one long list of tags, which is so checked once for all of them. */
+const checkedLists = new WeakMap<readonly string[], TagSet>();
+
+function wasInvalidated(list: readonly string[], since: number): boolean {
+  let set = checkedLists.get(list);
+  if (!set || set.since > since) checkedLists.set(list, (set = new TagSet(list, since)));
+  return !set.isCurrent();
+}
+
+/**
+ * What a stored entry is worth while rounds are under way. One that this process has yet to invalidate is
+ * `outdated`. One that another's round may yet end is `unsettled`: callers may have it, but nothing keeps it.
+ */
+export type Doubt = (entry: NonNullable<ReadResult['entry']>) => 'outdated' | 'unsettled' | undefined;
 
 /** The rounds of invalidations after the first, on a store with shards: this process's own, and those that it hears. */
 export class LaterRounds {
@@ -31,9 +42,9 @@ export class LaterRounds {
   private readonly hearings: { readonly at: number; readonly before: number }[] = [];
   private wasSlow = false;
 
-  /** `arrived` resolves once every link has all that it was given, and rejects if one is away. */
+  /** `arrived` resolves once the store and its shards have all that was sent to them, and rejects if one is away. */
   constructor(
-    private readonly shards: readonly Link[],
+    private readonly toShards: readonly Outbox[],
     private readonly arrived: () => Promise<unknown>,
   ) {}
 
@@ -48,7 +59,7 @@ export class LaterRounds {
 
   /** To be called before what has been heard is applied. */
   noteHearing(): void {
-    this.settledThrough();
+    this.forgetSettled();
     this.hearings.push({ at: performance.now(), before: clock.now });
   }
 
@@ -58,18 +69,34 @@ export class LaterRounds {
     invalidateHere([DERIVED]);
   }
 
-  /** The logical time after which invalidations may not have reached every shard. Undefined if all have. */
-  settledThrough(): number | undefined {
+  /** For a read that is sent now. Undefined if no round is under way. */
+  doubt(): Doubt | undefined {
+    this.forgetSettled();
+    const isUnsent = this.outbox.backlog();
+    const since = this.hearings[0]?.before ?? Infinity;
+    if (!isUnsent && since === Infinity) return undefined;
+    const wasHeard = (tag: string): boolean => firstInvalidation(tag, since) < Infinity;
+    return ({ tags, commonTags }) => {
+      if (isUnsent && (tags.some(isUnsent) || commonTags?.some(isUnsent))) return 'outdated';
+      // A value without tags leaves no trace in what is built on it, and only `invalidateAll` reaches that.
+      if (!tags.includes(DERIVED)) return wasHeard(EVERYTHING) ? 'unsettled' : undefined;
+      return tags.some(wasHeard) || (commonTags && wasInvalidated(commonTags, since))
+        ? 'unsettled'
+        : undefined;
+    };
+  }
+
+  /** What was heard that long ago has reached every shard, or will be sent again. */
+  private forgetSettled(): void {
     const { hearings } = this;
     while (hearings.length && performance.now() - hearings[0].at >= SETTLING_MS) hearings.shift();
-    return hearings[0]?.before;
   }
 
   private async send(tags: string[]): Promise<boolean> {
     let hasArrived = await succeeds(this.arrived());
-    for (let repeats = 0; hasArrived && repeats < MOST_REPEATS; repeats++) {
+    for (let round = 0; hasArrived && round < MOST_LATER_ROUNDS; round++) {
       const sentAt = performance.now();
-      for (const link of this.shards) link.outbox.add(tags);
+      for (const outbox of this.toShards) outbox.add(tags);
       hasArrived = await succeeds(this.arrived());
       this.wasSlow = performance.now() - sentAt >= SETTLING_MS;
       if (!this.wasSlow) break;

@@ -45,7 +45,7 @@ export interface StoreWatcher {
   progress?(): void;
   /** Reports a problem that is no outage. */
   warn?(message: string, cause?: unknown): void;
-  /** These tags were invalidated in the store but not in its shards. Resolves once the shards have them. */
+  /** Invalidates these tags in this process and in the store's shards, which may lack them. Resolves once they have them. */
   relay?(tags: readonly string[]): Promise<void>;
 }
 
