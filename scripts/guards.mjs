@@ -72,7 +72,7 @@ export const GUARDS = {
     ['nor does an uncached one', 'kernel/observables.ts', 'return this.upstream !== undefined;', 'return false;'],
   ],
   'cluster/waiting: refresh': [
-    ['a refresh that ends during its write still ends the copies', 'cluster/load.ts', 'this.links.invalidate([copyTag(this.address.id)]);', ';'],
+    ['a refresh that ends during its write still ends the copies', 'cluster/load.ts', 'this.links.invalidate(copyTags(this.address));', ';'],
   ],
   'cluster/cut-off: ': [
     ['cut off, a hit asks how old its tags are', 'storage/sweep-plan.ts', 'clock.isInDoubt !== undefined && this.needsCare', 'false'],
