@@ -45,10 +45,10 @@ export async function onEachNode(measure) {
 }
 
 /** A benchmark file in a process of its own. `next` resolves to its next message; `ask` sends one first. */
-export function worker(file, args) {
+export function worker(file, args, flags = []) {
   const child = fork(new URL(file, import.meta.url), args.map(String), {
     execPath,
-    execArgv: ['--expose-gc', '--max-old-space-size=8192'],
+    execArgv: ['--expose-gc', '--max-old-space-size=8192', ...flags],
   });
   const next = () =>
     new Promise((resolve, reject) => {

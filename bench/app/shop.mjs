@@ -5,6 +5,12 @@ import { requireFromShop } from '../../scripts/shop.mjs';
 import { percentile, worker } from '../harness.mjs';
 import { replay, faultyAnswers } from './replay.mjs';
 
+/**
+ * A shop is idle while the others have their turns, and V8 then shrinks its heap. That throws optimized code away,
+ * and can leave a server collecting several times as often for minutes, which would fall on the variants by chance.
+ */
+const AS_IF_BUSY = ['--no-memory-reducer'];
+
 const timesOf = (answers) => answers.map(({ sentAt, answeredAt }) => answeredAt - sentAt);
 
 /** One variant of the shop: two processes, with a PostgreSQL and a Redis of their own behind `network`. */
@@ -29,7 +35,7 @@ export class Shop {
       REDIS_URL: `redis://127.0.0.1:${await network.ask(this.redis.port)}`,
       NODE_ENV: 'production',
     });
-    this.servers = [0, 1].map(() => worker('app/server.mjs', [this.variant]));
+    this.servers = [0, 1].map(() => worker('app/server.mjs', [this.variant], AS_IF_BUSY));
     this.urls = await Promise.all(this.servers.map((server) => server.next()));
   }
 
