@@ -121,6 +121,11 @@ export const GUARDS = {
     ['nor takes a run that turns out to be one', 'kernel/promises.ts', 'call.avoids?.(run.frame.tags()) ||', ''],
     ['verifyHits looks for an explanation', 'control/verify.ts', 'if (!isExplained(call, value, frame, since))', 'if (true)'],
   ],
+  'redis/members: several rounds': [
+    ['no read is held for long', 'integrations/redis/gather.ts', '&& now - firstAt < LONGEST_HOLD_MS', ''],
+    ['nor by an idle process', 'integrations/redis/gather.ts', 'now - lastRoundAt >= IDLE_ROUND_MS &&', ''],
+    ['and no write is held', 'integrations/redis/gather.ts', '&& commands.every(this.mayWait)', ''],
+  ],
   'redis/races: .': [
     ['an invalidation reaches the shards twice', 'cluster/rounds.ts', 'for (const outbox of this.toShards) outbox.add(tags);', ''],
     ['and again after a slow round', 'cluster/rounds.ts', 'if (!this.wasSlow) break;', 'break;'],

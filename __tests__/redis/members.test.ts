@@ -2,7 +2,7 @@ import { Test } from '@nestjs/testing';
 import { cacheOf, configure, invalidateTags, memoize, propagated } from 'memokit';
 import { MemokitModule } from 'memokit/nestjs';
 import { redisStore } from 'memokit/redis';
-import { counter, flush, statsOf, takeCodes, takeReports, thrownBy } from '../support';
+import { counter, deferred, flush, statsOf, takeCodes, takeReports, thrownBy } from '../support';
 import { until } from './fleet';
 import { useRedis } from './use-redis';
 
@@ -151,6 +151,46 @@ test('requests that come in together share a script, once one is under way', asy
   expect(send.mock.calls.filter(([{ args }]) => !args.some((arg) => /invalidations/.test(arg)))).toHaveLength(
     2,
   );
+});
+
+describe('over several rounds of the event loop', () => {
+  /** Calls `action` in each of `count` rounds that take `ms`, and gives the number of commands in each script sent. */
+  async function scriptsIn(count, ms, action) {
+    const send = jest.spyOn(redis.client, 'sendCommand');
+    let now = Math.ceil(performance.now());
+    const clock = jest.spyOn(performance, 'now').mockImplementation(() => now);
+    for (let round = 0; round < count; round++, now += ms) {
+      action(round);
+      await flush();
+    }
+    clock.mockRestore();
+    return send.mock.calls
+      .map(([{ args }]) => args.filter((arg) => /:entry:(?!probe)/.test(arg)).length)
+      .filter(Boolean);
+  }
+
+  test.each([
+    ['share a script for up to 3 ms while the process is busy', 0.5, [7, 7]],
+    ['go out once it is idle', 0, [2, 2, 2, 2, 2, 2, 2]],
+  ])('reads %s', async (_, ms, scripts) => {
+    const cached = shared(async (id) => id);
+    const ids = Array.from({ length: 14 }, (_, id) => id);
+    await Promise.all(ids.map((id) => cached(id)));
+    await Promise.all(ids.map((id) => cached(id)));
+    const calls = [];
+    expect(await scriptsIn(ids.length, ms, (id) => calls.push(cached(id)))).toEqual(scripts);
+    expect(await Promise.all(calls)).toEqual(ids);
+  });
+
+  test('writes do not wait for a busy process', async () => {
+    const run = deferred();
+    const method = jest.fn((id) => run.promise.then(() => id));
+    const cached = shared(method);
+    const calls = [cached(1), cached(2)];
+    await until(() => method.mock.calls.length === 2);
+    expect(await scriptsIn(3, 0.5, () => run.resolve())).toEqual([2]);
+    expect(await Promise.all(calls)).toEqual([1, 2]);
+  });
 });
 
 test('markers are bounded, and one that is forgotten leaves its entry invalid', async () => {

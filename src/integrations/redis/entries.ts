@@ -79,7 +79,11 @@ function fieldsOfWrite(write: Write, lists: Lists | undefined, now: number): str
 }
 
 export class Entries {
-  private readonly commands = new Gatherer((all: Command[]) => this.exchange(all));
+  /** A write ends a lease, for which other processes may be waiting, so only reads are held. */
+  private readonly commands = new Gatherer(
+    (all: Command[]) => this.exchange(all),
+    (command) => !isWrite(command),
+  );
   readonly renewals = new Gatherer((all: Renewal[]) => this.renew(all));
   private readonly restampRank: string;
 

@@ -9,6 +9,10 @@ const MOST_CHARACTERS = 4_000_000;
 /** It is taken at load, since a test may fake the timers later. */
 export const { setImmediate: afterRequests } = timers;
 
+/** A round of the event loop that is shorter than this had no request to handle. */
+const IDLE_ROUND_MS = 0.1;
+const LONGEST_HOLD_MS = 3;
+
 interface Waiting<Reply> {
   resolve(reply: Reply): void;
   reject(error: unknown): void;
@@ -17,6 +21,7 @@ interface Waiting<Reply> {
 /**
  * Sends the commands of one round of the event loop as one script: those of a batch, and those of all the
  * requests that came in together. A script costs the process and Redis far more than one more command in it.
+ * So while the process has other work, and could not attend to an answer anyway, it may gather for further rounds.
  */
 export class Gatherer<Command, Reply> {
   private commands: Command[] = [];
@@ -25,7 +30,10 @@ export class Gatherer<Command, Reply> {
   private unanswered = 0;
   private wasAlone = true;
 
-  constructor(private readonly send: (commands: Command[]) => Promise<Reply[]>) {}
+  constructor(
+    private readonly send: (commands: Command[]) => Promise<Reply[]>,
+    private readonly mayWait: (command: Command) => boolean = () => false,
+  ) {}
 
   add(command: Command, size = 0): Promise<Reply> {
     return new NativePromise((resolve, reject) => {
@@ -36,7 +44,18 @@ export class Gatherer<Command, Reply> {
       // While commands come one at a time, waiting for the round to end would gather nothing.
       else if (count === 1 && this.wasAlone && !this.unanswered)
         void NativePromise.resolve().then(this.flush);
-      else if (count === 1) afterRequests(this.flush);
+      else if (count === 1) this.flushWhenIdle(this.commands, performance.now(), -Infinity);
+    });
+  }
+
+  private flushWhenIdle(commands: Command[], firstAt: number, lastRoundAt: number): void {
+    afterRequests(() => {
+      // They have been sent already if they filled a script.
+      if (commands !== this.commands) return;
+      const now = performance.now();
+      const isBusy = now - lastRoundAt >= IDLE_ROUND_MS && now - firstAt < LONGEST_HOLD_MS;
+      if (isBusy && commands.every(this.mayWait)) this.flushWhenIdle(commands, firstAt, now);
+      else this.flush();
     });
   }
 
