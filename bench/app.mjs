@@ -104,12 +104,20 @@ function costTable(results) {
     ...['inServers', 'inRedis'].map((measure) =>
       passes.map((pass) => `${whole(pass[measure])} µs`).join('; '),
     ),
+    passes.map((pass) => percent(pass.idle)).join('; '),
     ...['p99OfReads', 'p50OfWrites'].map((measure) =>
       passes.map((pass) => milliseconds(pass[measure])).join('; '),
     ),
   ]);
   return table(
-    [PASSES.join('; '), "Servers' CPU for a request", "Redis's", 'p99 of reads', 'p50 of writes'],
+    [
+      PASSES.join('; '),
+      "Servers' CPU for a request",
+      "Redis's",
+      'Idle cores',
+      'p99 of reads',
+      'p50 of writes',
+    ],
     rows,
   );
 }

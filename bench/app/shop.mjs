@@ -1,4 +1,5 @@
 import { Agent } from 'node:http';
+import { cpus } from 'node:os';
 import { PostgresServer } from '../../__tests__/support/postgres-server.cjs';
 import { RedisServer } from '../../__tests__/support/redis-server.cjs';
 import { requireFromShop } from '../../scripts/shop.mjs';
@@ -12,6 +13,12 @@ import { replay, faultyAnswers } from './replay.mjs';
 const AS_IF_BUSY = ['--no-memory-reducer'];
 
 const timesOf = (answers) => answers.map(({ sentAt, answeredAt }) => answeredAt - sentAt);
+
+/** For how long the machine's average core has had nothing to run. */
+function idleSeconds() {
+  const cores = cpus();
+  return cores.reduce((ms, { times }) => ms + times.idle, 0) / cores.length / 1000;
+}
 
 /** One variant of the shop: two processes, with a PostgreSQL and a Redis of their own behind `network`. */
 export class Shop {
@@ -62,6 +69,7 @@ export class Shop {
       answers: [],
       timed: [],
       seconds: 0,
+      idle: 0,
       queries: 0,
       inServers: 0,
       inRedis: 0,
@@ -69,11 +77,13 @@ export class Shop {
     });
     const before = await this.usage();
     if (isProfiled) await this.askBoth('startProfile');
+    const idleBefore = idleSeconds();
     const start = performance.now();
     const answers = await replay(requests, this.urls, this.agent);
     if (isProfiled) pass.samples.push(...(await this.askBoth('stopProfile')));
     else {
       pass.seconds += (performance.now() - start) / 1000;
+      pass.idle += idleSeconds() - idleBefore;
       pass.timed.push(...answers);
     }
     pass.answers.push(...answers);
@@ -90,7 +100,7 @@ export class Shop {
       this.passes.flatMap(({ answers }) => answers),
       rows,
     );
-    return this.passes.map(({ answers, timed, seconds, queries, inServers, inRedis, samples }) => {
+    return this.passes.map(({ answers, timed, seconds, idle, queries, inServers, inRedis, samples }) => {
       const [cache, client, rest] = ['cache', 'client', 'rest'].map((owner) =>
         samples.reduce((sum, each) => sum + each[owner], 0),
       );
@@ -103,6 +113,7 @@ export class Shop {
         queries,
         inServers: inServers / timed.length,
         inRedis: inRedis / timed.length,
+        idle: idle / seconds,
         lags: answers.flatMap((answer) => lags.get(answer) ?? []),
         inCache: cache / (cache + client + rest),
         inClient: client / (cache + client + rest),
