@@ -132,31 +132,34 @@ test('an argument that the caller reuses at once reaches the method as it was', 
   expect([await Promise.all(pages), await cached({ page: { number: 1 } })]).toEqual([[1, 2, 3], 1]);
 });
 
+/** Returns a way to get the arguments of each command from now on. Heartbeats, which name the channel, are left out. */
+function recordCommands() {
+  const { calls } = jest.spyOn(redis.client, 'sendCommand').mock;
+  return () =>
+    calls.map(([{ args }]) => args).filter((args) => !args.some((arg) => /invalidations/.test(arg)));
+}
+
 test('a Redis hit is one command, also with result tags', async () => {
   const cached = shared(async () => 1, { tags: ['a', 'b', 'c'], resultTags: () => ['d', 'e'] });
   await cached();
-  const send = jest.spyOn(redis.client, 'sendCommand');
+  const sent = recordCommands();
   await cached();
-  expect(send.mock.calls.filter(([{ args }]) => !args.some((arg) => /invalidations/.test(arg)))).toHaveLength(
-    1,
-  );
+  expect(sent()).toHaveLength(1);
 });
 
 test('requests that come in together share a script, once one is under way', async () => {
   const cached = shared(async (id) => id);
   const ids = Array.from({ length: 20 }, (_, id) => id);
   for (const id of ids) await cached(id);
-  const send = jest.spyOn(redis.client, 'sendCommand');
+  const sent = recordCommands();
   expect(await Promise.all(ids.map((id) => flush().then(() => cached(id))))).toEqual(ids);
-  expect(send.mock.calls.filter(([{ args }]) => !args.some((arg) => /invalidations/.test(arg)))).toHaveLength(
-    2,
-  );
+  expect(sent()).toHaveLength(2);
 });
 
 describe('over several rounds of the event loop', () => {
   /** Calls `action` in each of `count` rounds that take `ms`, and gives the number of commands in each script sent. */
   async function scriptsIn(count, ms, action) {
-    const send = jest.spyOn(redis.client, 'sendCommand');
+    const sent = recordCommands();
     let now = Math.ceil(performance.now());
     const clock = jest.spyOn(performance, 'now').mockImplementation(() => now);
     for (let round = 0; round < count; round++, now += ms) {
@@ -164,9 +167,7 @@ describe('over several rounds of the event loop', () => {
       await flush();
     }
     clock.mockRestore();
-    return send.mock.calls
-      .map(([{ args }]) => args.filter((arg) => /:entry:(?!probe)/.test(arg)).length)
-      .filter(Boolean);
+    return sent().map((args) => args.filter((arg) => /:entry:/.test(arg)).length);
   }
 
   test.each([
