@@ -126,6 +126,12 @@ export const GUARDS = {
     ['nor by an idle process', 'integrations/redis/gather.ts', 'now - lastRoundAt >= IDLE_ROUND_MS &&', ''],
     ['and no write is held', 'integrations/redis/gather.ts', '&& commands.every(this.mayWait)', ''],
   ],
+  'redis/releases: with memokit 0.2': [
+    ['keys keep their words', 'keys/tokenize.ts', "OTHER, 'hole'", "OTHER, 'gap'"],
+    ['and the mark of a partition', 'keys/key.ts', "'#', '@'", "'#', '%'"],
+    ['and the text of an order', 'keys/order.ts', '[name, namesIn(value)]', '[namesIn(value), name]'],
+    ['and the place of a version', 'cluster/address.ts', 'JSON.stringify(version)', "' ' + JSON.stringify(version)"],
+  ],
   'redis/races: .': [
     ['an invalidation reaches the shards twice', 'cluster/rounds.ts', 'for (const outbox of this.toShards) outbox.add(tags);', ''],
     ['and again after a slow round', 'cluster/rounds.ts', 'if (!this.wasSlow) break;', 'break;'],

@@ -3,6 +3,7 @@
 import { execFile } from 'node:child_process';
 import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { buildRelease, RELEASES } from './build-release.cjs';
 import { GUARDS } from './guards.mjs';
 
 /** The guard's text as a pattern, so that a line break in the source does not hide it. */
@@ -53,6 +54,8 @@ const waiting = Object.entries(GUARDS)
 
 for (const { change } of waiting) mutated(...change);
 const tests = [...new Set(waiting.map(({ test }) => test))];
+// Tests in both lanes use the releases, and would otherwise build them into one folder at once.
+if (tests.some((test) => test.startsWith('redis/'))) for (const release of RELEASES) buildRelease(release);
 
 await Promise.all(
   [0, 1].map(async (lane) => {
