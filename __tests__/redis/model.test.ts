@@ -1,6 +1,7 @@
 // Random schedules for three processes on a real Redis, whose commands, replies and messages are held up or lost.
 // SCHEDULES=10000 runs a long one.
 import fc from 'fast-check';
+import { RELEASES } from '../../scripts/build-release.cjs';
 import { checkSchedules, maybe, step } from '../support/schedules';
 import { filled, useProcesses } from './processes-world';
 
@@ -21,6 +22,15 @@ const options = fc.record({
   timeout: maybe(5000),
   section: maybe(undefined, 'in memory', 'staleIfError', 'staleWhileRevalidate'),
 });
+
+/** Some processes are yet to be upgraded. A release has no `invalidateAll`, so rows need tags, and 0.1 lacks much more. */
+const inMidUpgrade = (release) =>
+  fc.tuple(options, fc.subarray([0, 1, 2], { minLength: 1, maxLength: 2 })).map(([drawn, old]) => {
+    const releases = drawn.shards.map((_, i) => (old.includes(i) ? release : undefined));
+    if (release !== '0.1') return { ...drawn, releases, tagging: drawn.tagging ?? 'tags' };
+    const shards = drawn.shards.map((count, i) => (releases[i] ? 1 : count));
+    return { ...drawn, releases, shards, tagging: 'tags', version: undefined };
+  });
 
 const call = step(8, 'callAndDrain', inProcess, level, key);
 const write = step(
@@ -108,6 +118,14 @@ const schedules = fc.oneof(
   inOrder(fc.constantFrom(filled(0), filled(3)), lostWrite),
 );
 
+const seed = Number(process.env.SEED ?? 5);
+
 test('no schedule among processes brings back an invalidated value, or strands a caller', async () => {
-  await checkSchedules([options, schedules], check, { seed: Number(process.env.SEED ?? 5), usually: 200 });
+  await checkSchedules([options, schedules], check, { seed, usually: 200 });
 }, 7_200_000);
+
+test.each(RELEASES)(
+  'nor does one in a fleet that mixes this release with %s',
+  (release) => checkSchedules([inMidUpgrade(release), schedules], check, { seed, usually: 150 }),
+  7_200_000,
+);

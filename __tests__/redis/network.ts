@@ -12,6 +12,9 @@ end`;
 /** Keys and channels both name their shard as I/N, and those of the hub name none. */
 const slotIn = (name) => /\d+\/\d+/.exec(name)?.[0] ?? 'hub';
 
+/** A client loads a script that Redis lacks. Any other error fails the test. */
+const ifNoScript = (error) => (error.message.startsWith('NOSCRIPT') ? error : Promise.reject(error));
+
 /** What is on its way between one process and one slot. Each of the three keeps its order, and can be held up. */
 class Lane {
   commands = [];
@@ -29,7 +32,7 @@ class Client extends EventEmitter {
   eval = (...args) => this.send('eval', ...args);
   evalsha = (...args) => this.send('evalsha', ...args);
   duplicate = () => this;
-  subscribe = async (channel) => this.channels.add(channel);
+  subscribe = async (...channels) => channels.forEach((channel) => this.channels.add(channel));
   unsubscribe = async (channel) => this.channels.delete(channel);
   disconnect = () => this.removeAllListeners();
 
@@ -38,7 +41,8 @@ class Client extends EventEmitter {
     return this.lanes.get(slot);
   }
 
-  send(name, script, keyCount, args) {
+  send(name, script, keyCount, ...rest) {
+    const args = rest.flat();
     const { commands } = this.lane(slotIn(args[0]));
     return new Promise((resolve, reject) =>
       commands.push({ words: [name, script, keyCount, args], resolve, reject }),
@@ -79,10 +83,12 @@ export class Network {
     const isCut = lane.fault === 'cut';
     if (!isCut && lane.fault !== 'deaf') for (const deliver of messages) deliver();
     for (const { resolve, reject, reply } of replies)
-      void (isCut ? reject(new Error('cut')) : resolve(reply));
+      if (isCut) reject(new Error('cut'));
+      else if (reply instanceof Error) reject(reply);
+      else resolve(reply);
     for (const command of commands) {
       const [name, ...args] = command.words;
-      lane.replies.push({ ...command, reply: isCut || (await this.redis[name](...args)) });
+      lane.replies.push({ ...command, reply: isCut || (await this.redis[name](...args).catch(ifNoScript)) });
     }
     return messages.length + replies.length + commands.length > 0;
   }

@@ -2,25 +2,24 @@ import { createHash } from 'node:crypto';
 import { deferred } from '../support';
 import { RedisServer } from '../support/redis-server.cjs';
 import { pick, play } from '../support/schedules';
+import { loadCopy, loadRelease } from './copies';
 import { Network } from './network';
 
 const BOUND_MS = 2000;
 const FILLERS = Array.from({ length: 40 }, (_, i) => `filler ${i}`);
 const LEVELS = ['row', 'section', 'page', 'site'];
 
-/** memokit keeps its state under a symbol on `globalThis`, so without that a new copy is as another process. */
-function loadCopy() {
-  const key = Object.getOwnPropertySymbols(globalThis).find(
-    (symbol) => /^memokit\.\d+$/.test(symbol.description) && globalThis[symbol],
-  );
-  const state = globalThis[key];
-  const copy = {};
-  delete globalThis[key];
-  jest.isolateModules(() =>
-    Object.assign(copy, jest.requireActual('memokit'), jest.requireActual('memokit/redis')),
-  );
-  globalThis[key] = state;
-  return copy;
+const asError = (thrown) => Object.assign(new Error('failed'), thrown);
+
+/** Makes up for what this world uses, and a release lacks. */
+function adapted(copy) {
+  const { batch, memoize, redisStore, release } = copy;
+  if (release === '0.1')
+    return { ...copy, redisStore: (client, { timeout }) => redisStore(client, { timeout }) };
+  // 0.2 does not follow the promises in a batch's result, but a run takes on the tags of a member that it calls.
+  const settled = (method) => (keys) => Promise.all(method(keys).map((promise) => promise.catch(asError)));
+  const addTags = memoize(() => 0, { tags: (...tags) => tags });
+  return { ...copy, addTags, batch: (method, options) => batch(settled(method), options) };
 }
 
 /** A key in `cache` that the stored format puts on shard `place`, of two or of three. */
@@ -91,7 +90,7 @@ class ProcessesWorld {
     const { places, local, version, section } = this.options;
     const key = (key) =>
       keyAt(places[LEVELS.indexOf(name)], `["${name}"]${version ? `"${version}"` : ''}`, key);
-    const options = { scope: 'cluster', name, ttl: '1h', local, version, key };
+    const options = { scope: 'cluster', name, ttl: '1h', local, ...(version && { version }), key };
     if (name !== 'section' || !section) return options;
     return section === 'in memory' ? {} : { ...options, ttl: 50, [section]: '1h' };
   }
@@ -124,8 +123,27 @@ class ProcessesWorld {
     run?.resolve(run.value);
   }
 
-  call(index, level, key) {
+  /** There 0.2 can keep an old value from the third level on, and after a failover from the second. */
+  hasReleaseOnShards() {
+    return this.processes.some(({ copy, shards }) => copy.release && shards > 1);
+  }
+
+  /** 0.1 follows no inner tags. */
+  topLevelFor({ copy }) {
+    return copy.release === '0.1' ? 0 : this.hasReleaseOnShards() ? 1 : Infinity;
+  }
+
+  /** No release has `invalidateAll`. 0.1 knows no refresh, and 0.2 takes none to another number of shards. */
+  canWrite(writer, how) {
+    const releases = this.processes.flatMap(({ copy }) => copy.release ?? []);
+    if (how === 'all') return !writer.copy.release;
+    if (how !== 'refresh' || releases.length === 0) return true;
+    return !releases.includes('0.1') && this.processes.every(({ shards }) => shards === writer.shards);
+  }
+
+  call(index, wantedLevel, key) {
     const process = this.processes[index];
+    const level = Math.min(wantedLevel, this.topLevelFor(process));
     const caller = { process, level, key, at: ++this.order, time: Date.now() };
     this.callers.push(caller);
     process.levels[level](key).then(
@@ -141,6 +159,7 @@ class ProcessesWorld {
     // Nothing orders a value from `set` and another process's write, and it has no tag that only a run would add.
     if (this.writes.some((it) => it.how === 'set' && !it.arrived && it.process !== process)) return;
     if (how === 'set' && this.options.tagging !== 'tags') return;
+    if (!this.canWrite(process, how)) return;
     const write = { process, key, how, isByMember: how in rows, version: ++this.versions[key] };
     const made = () => {
       if (!this.processes.includes(process)) return;
@@ -271,7 +290,9 @@ class ProcessesWorld {
   isDue({ process: writer, at, arrived }, caller) {
     const { local, section, tagging } = this.options;
     const { process, level } = caller;
-    if (caller.at > this.calmAt) return !(this.hasLostWrites && this.hasRestarted);
+    const mayStayLost =
+      this.hasRestarted || writer.copy.release === '0.1' || (level > 0 && this.hasReleaseOnShards());
+    if (caller.at > this.calmAt) return !(this.hasLostWrites && mayStayLost);
     if (this.hasLostWrites) return false;
     if (writer === process) return at < caller.at;
     const hasSameShards = writer.shards === process.shards;
@@ -288,9 +309,11 @@ export const filled = (level) => [
   ['callAndDrain', 2, level, 'a'],
 ];
 
-/** Gives the tests of a file a Redis, fake timers and three copies of memokit. */
+/** Gives the tests of a file a Redis, fake timers and three processes. `releases` names those that run an older memokit. */
 export function useProcesses() {
-  const copies = [loadCopy(), loadCopy(), loadCopy()];
+  const loaded = {};
+  const copyFor = (index, release) =>
+    (loaded[[index, release]] ??= release ? adapted(loadRelease(release)) : loadCopy());
   let server, network;
   beforeAll(async () => {
     server = await RedisServer.start();
@@ -301,7 +324,12 @@ export function useProcesses() {
     network?.end();
     return server?.stop();
   });
-  const worldWith = (options) => new ProcessesWorld(network, copies, options);
+  const worldWith = ({ releases = [], ...options }) =>
+    new ProcessesWorld(
+      network,
+      [0, 1, 2].map((i) => copyFor(i, releases[i])),
+      options,
+    );
   async function check(options, script) {
     const world = worldWith(options);
     const unhandled = await play(world, script);

@@ -1,4 +1,5 @@
 // Races among processes that random schedules seldom reach. Each step is a method of the world, with its arguments.
+import { RELEASES } from '../../scripts/build-release.cjs';
 import { filled, useProcesses } from './processes-world';
 
 const { check, worldWith } = useProcesses();
@@ -115,4 +116,19 @@ test('once shards have settled each level is computed once for all processes, an
   const computed = [...world.computed];
   await world.finish();
   expect(computed).toEqual([2, 1, 1, 1]);
+});
+
+test.each(RELEASES)('processes beside %s share entries and keep them in memory', async (release) => {
+  const world = worldWith({
+    shards: [1, 1, 1],
+    places: [0, 0, 0, 0],
+    tagging: 'tags',
+    local: true,
+    releases: [release],
+  });
+  await world.tick(300);
+  await world.callEverywhere(0, 'a');
+  const seen = [world.computed[0], ...world.processes.map(({ rows }) => rows.size)];
+  await world.finish();
+  expect(seen).toEqual([1, 1, 1, 1]);
 });
