@@ -4,7 +4,10 @@ import { json } from 'node:stream/consumers';
 import { requireFromShop } from '../../scripts/shop.mjs';
 import { seeded } from '../random.mjs';
 
-const CLIENTS = 16;
+const CLIENTS = Number(process.env.CLIENTS ?? 16);
+if (!Number.isInteger(CLIENTS) || CLIENTS < 1)
+  throw new Error(`CLIENTS is "${process.env.CLIENTS}". Set it to a whole number from 1, or leave it unset.`);
+
 const WRITE_SHARE = 0.02;
 const ROLLBACK_SHARE = 0.2;
 const FIELDS = '{ product { tenant id cents version } seller { name } related { tenant id cents version } }';
