@@ -4,13 +4,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 function helpers({ fleet, random }) {
   const pick = (items) => items[Math.floor(random() * items.length)];
   const aWhile = () => sleep(200 + random() * 2300);
-  const lasting = (victims, breakIt, mendIt) => async () => {
-    const victim = pick(await victims());
+  const lasting = (breakIt, mendIt) => async () => {
+    const victim = pick(fleet);
     await breakIt(victim);
     await aWhile();
     await mendIt(victim);
   };
-  return { pick, aWhile, lasting, processes: () => fleet };
+  return { pick, aWhile, lasting };
 }
 
 function ofProcesses(soak) {
@@ -26,33 +26,28 @@ const hiccup = async (server) => (server.pause(), await sleep(300), server.resum
 
 export function ofOneServer(soak) {
   const { redis, fleet } = soak;
-  const { pick, lasting, processes } = helpers(soak);
+  const { pick, lasting } = helpers(soak);
   const config = (...args) => redis.command('CONFIG', 'SET', ...args);
   return {
     ...ofProcesses(soak),
     restart: lasting(
-      processes,
       () => redis.kill(),
       () => redis.launch(),
     ),
     pause: lasting(
-      processes,
       () => redis.pause(),
       () => redis.resume(),
     ),
     hiccup: () => hiccup(redis),
     'slow link': lasting(
-      processes,
       ({ proxy }) => (proxy.replyDelay = 100),
       ({ proxy }) => (proxy.replyDelay = 0),
     ),
     'refused writes': lasting(
-      processes,
       () => config('maxmemory', 1),
       () => config('maxmemory', 0),
     ),
     partition: lasting(
-      processes,
       // It outlasts the guarantee's bound, or memory that was trusted for too long would not show.
       ({ proxy }) => (proxy.partition(true), sleep(2000)),
       ({ proxy }) => proxy.partition(false),
@@ -75,16 +70,20 @@ export function ofOneServer(soak) {
 
 export function ofCluster(soak) {
   const { redis: cluster } = soak;
-  const { pick, aWhile, lasting } = helpers(soak);
+  const { pick, aWhile } = helpers(soak);
   const masters = () => cluster.masters();
   return {
     ...ofProcesses(soak),
     hiccup: async () => hiccup(pick(await masters())),
-    'slow master': lasting(
-      masters,
-      (master) => (master.slowness = setInterval(() => master.command('CLIENT', 'PAUSE', 100), 130)),
-      (master) => clearInterval(master.slowness),
-    ),
+    async 'slow master'() {
+      const master = pick(await masters());
+      const pauses = [];
+      const timer = setInterval(() => pauses.push(master.command('CLIENT', 'PAUSE', 100)), 130);
+      await aWhile();
+      clearInterval(timer);
+      // A command that is still on its way would fail the soak if the master were stopped next.
+      await Promise.all(pauses);
+    },
     'cut subscriptions': async () => pick(cluster.nodes).command('CLIENT', 'KILL', 'TYPE', 'pubsub'),
     async 'slot move'() {
       const markers = await pick(await masters()).command('KEYS', '*:markers');
