@@ -8,7 +8,7 @@ afterEach(() => fleet.stop());
 
 /** The time that the design gives an invalidation to reach another process. */
 const theBoundPasses = () => sleep(2000);
-const config = (...args) => fleet.redis.command('CONFIG', 'SET', ...args);
+const config = (name, value) => fleet.redis.configure({ [name]: value });
 const isPropagated = (process) =>
   process('propagated').then(
     () => true,
@@ -125,7 +125,7 @@ test('Redis restarted from an old snapshot is found out by a process that saw mo
 test('Redis evicting under maxmemory serves nothing invalidated', async () => {
   const [reader, writer] = await fleet.spawnAll({ options: { local: false } }, {});
   const used = Number(/used_memory:(\d+)/.exec(await fleet.redis.command('INFO', 'memory'))[1]);
-  await config('maxmemory-policy', 'allkeys-random', 'maxmemory', used + 600_000);
+  await fleet.redis.configure({ 'maxmemory-policy': 'allkeys-random', maxmemory: used + 600_000 });
   for (let round = 0; round < 30; round++) {
     fleet.truth = `v${round}`;
     await writer('invalidate', ['id:1', 'id:2', 'id:3']);

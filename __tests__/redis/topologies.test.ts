@@ -58,7 +58,8 @@ describe('a Redis Cluster of three masters', () => {
       'findBatch',
       range(200).map((id) => -1 - id),
     );
-    await onEach('CONFIG', 'SET', 'slowlog-log-slower-than', 0, 'slowlog-max-len', 100_000);
+    for (const node of fleet.redis.nodes)
+      await node.configure({ 'slowlog-log-slower-than': 0, 'slowlog-max-len': 100_000 });
     // On a busy machine a script of the warm-up is slow enough to be in the log already.
     await onEach('SLOWLOG', 'RESET');
     await process('findBatch', range(1000));

@@ -27,7 +27,6 @@ const hiccup = async (server) => (server.pause(), await sleep(300), server.resum
 export function ofOneServer(soak) {
   const { redis, fleet } = soak;
   const { pick, lasting } = helpers(soak);
-  const config = (...args) => redis.command('CONFIG', 'SET', ...args);
   return {
     ...ofProcesses(soak),
     restart: lasting(
@@ -44,8 +43,8 @@ export function ofOneServer(soak) {
       ({ proxy }) => (proxy.replyDelay = 0),
     ),
     'refused writes': lasting(
-      () => config('maxmemory', 1),
-      () => config('maxmemory', 0),
+      () => redis.configure({ maxmemory: 1 }),
+      () => redis.configure({ maxmemory: 0 }),
     ),
     partition: lasting(
       // It outlasts the guarantee's bound, or memory that was trusted for too long would not show.
@@ -55,9 +54,9 @@ export function ofOneServer(soak) {
     flush: () => redis.command('FLUSHALL'),
     async eviction() {
       const used = Number(/used_memory:(\d+)/.exec(await redis.command('INFO', 'memory'))[1]);
-      await config('maxmemory-policy', 'allkeys-random', 'maxmemory', used - 10_000);
+      await redis.configure({ 'maxmemory-policy': 'allkeys-random', maxmemory: used - 10_000 });
       await sleep(300);
-      await config('maxmemory-policy', 'noeviction', 'maxmemory', 0);
+      await redis.configure({ maxmemory: 0, 'maxmemory-policy': 'noeviction' });
     },
     'cut subscription': () => pick(fleet).proxy.cutSubscription(),
     'silent subscription': () => pick(fleet).proxy.silenceSubscription(),

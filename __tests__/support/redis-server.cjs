@@ -7,12 +7,21 @@ const { tmpdir } = require('node:os');
 const { join } = require('node:path');
 const { Redis } = require('ioredis');
 
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
+/** Any free port, or else the wanted one. It rejects if that is taken. */
+async function freePort(wanted = 0) {
+  const server = createServer().listen(wanted, '127.0.0.1');
   await once(server, 'listening');
   const { port } = server.address();
   await once(server.close(), 'close');
   return port;
+}
+
+/** A cluster node's bus is 10,000 above its port, and Redis 6.2 cannot be told otherwise. */
+async function freePortWithBus() {
+  for (;;) {
+    const port = await freePort();
+    if (await freePort(port + 10_000).catch(() => false)) return port;
+  }
 }
 
 /** A redis-server of our own, on a free loopback port. */
@@ -25,8 +34,13 @@ class RedisServer {
     return RedisServer.startWith([configFile, '--sentinel'], []);
   }
 
-  static async startWith(first, last) {
-    const [port, dir] = [await freePort(), mkdtempSync(join(tmpdir(), 'memokit-redis-'))];
+  static startClusterNode(...flags) {
+    const clustered = ['--cluster-enabled', 'yes', '--cluster-announce-ip', '127.0.0.1'];
+    return RedisServer.startWith([], ['--save', '', ...clustered, ...flags], freePortWithBus);
+  }
+
+  static async startWith(first, last, findPort = freePort) {
+    const [port, dir] = [await findPort(), mkdtempSync(join(tmpdir(), 'memokit-redis-'))];
     const flags = [...first, '--port', port, '--bind', '127.0.0.1', '--dir', dir, ...last];
     const server = Object.assign(new RedisServer(), { port, dir, flags });
     await server.launch();
@@ -64,6 +78,11 @@ class RedisServer {
     } finally {
       client.disconnect();
     }
+  }
+
+  /** One setting at a time, since Redis 6.2 takes no more. */
+  async configure(settings) {
+    for (const setting of Object.entries(settings)) await this.command('CONFIG', 'SET', ...setting);
   }
 
   pause() {

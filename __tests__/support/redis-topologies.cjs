@@ -2,7 +2,7 @@
 const { writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { setTimeout: sleep } = require('node:timers/promises');
-const { freePort, RedisServer } = require('./redis-server.cjs');
+const { RedisServer } = require('./redis-server.cjs');
 
 async function until(condition) {
   for (const end = performance.now() + 40_000; !(await condition()); await sleep(50))
@@ -19,12 +19,15 @@ class RedisCluster {
   /** Three masters with equal ranges of slots, and with `replicas` one replica for each. */
   static async start({ replicas = false } = {}) {
     const cluster = new RedisCluster();
-    for (const range of [
+    for (const [first, last] of [
       [0, 5460],
       [5461, 10_922],
       [10_923, 16_383],
-    ])
-      await (await cluster.addNode()).command('CLUSTER', 'ADDSLOTSRANGE', ...range);
+    ]) {
+      // Redis 6.2 has no ADDSLOTSRANGE.
+      const slots = Array.from({ length: last - first + 1 }, (_, i) => first + i);
+      await (await cluster.addNode()).command('CLUSTER', 'ADDSLOTS', ...slots);
+    }
     await cluster.settled();
     for (const master of replicas ? [...cluster.nodes] : []) {
       const replica = await cluster.addNode();
@@ -40,13 +43,11 @@ class RedisCluster {
   }
 
   async addNode() {
-    const bus = await freePort();
-    const node = await RedisServer.start(
-      ...['--cluster-enabled', 'yes', '--cluster-port', bus, '--cluster-announce-ip', '127.0.0.1'],
+    const node = await RedisServer.startClusterNode(
       ...['--cluster-node-timeout', 1500, '--cluster-require-full-coverage', 'no', ...NO_DELAY],
     );
     node.id = await node.command('CLUSTER', 'MYID');
-    for (const other of this.nodes) await other.command('CLUSTER', 'MEET', '127.0.0.1', node.port, bus);
+    for (const other of this.nodes) await other.command('CLUSTER', 'MEET', '127.0.0.1', node.port);
     this.nodes.push(node);
     return node;
   }

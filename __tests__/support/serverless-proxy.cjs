@@ -47,7 +47,8 @@ class ServerlessProxy {
 
   static async start() {
     const proxy = new ServerlessProxy();
-    proxy.server = createServer({ noDelay: true }, (near) => proxy.relay(near));
+    // A Redis before 7 fails to start below. Nobody closes this then, so it must not keep the test run alive.
+    proxy.server = createServer({ noDelay: true }, (near) => proxy.relay(near)).unref();
     await once(proxy.server.listen(0, '127.0.0.1'), 'listening');
     proxy.port = proxy.server.address().port;
     proxy.redis = await RedisServer.start(
