@@ -8,7 +8,6 @@ afterEach(() => fleet.stop());
 
 /** The time that the design gives an invalidation to reach another process. */
 const theBoundPasses = () => sleep(2000);
-const config = (name, value) => fleet.redis.configure({ [name]: value });
 const isPropagated = (process) =>
   process('propagated').then(
     () => true,
@@ -43,11 +42,15 @@ test('Redis absent at start-up: calls run, and sharing begins when it comes', as
 test.each([
   ['killed and restarted empty', () => fleet.redis.kill(), () => fleet.redis.launch()],
   ['paused', () => fleet.redis.pause(), () => fleet.redis.resume()],
-  ['out of memory', () => config('maxmemory', '1'), () => config('maxmemory', '0')],
+  [
+    'out of memory',
+    () => fleet.redis.configure({ maxmemory: 1 }),
+    () => fleet.redis.configure({ maxmemory: 0 }),
+  ],
   [
     'short of replicas',
-    () => config('min-replicas-to-write', '1'),
-    () => config('min-replicas-to-write', '0'),
+    () => fleet.redis.configure({ 'min-replicas-to-write': 1 }),
+    () => fleet.redis.configure({ 'min-replicas-to-write': 0 }),
   ],
 ])('Redis %s: no call fails, and an invalidation made meanwhile holds', async (_, breakIt, mendIt) => {
   const [writer, ...readers] = await fleet.spawnAll({}, {}, {}, {});
