@@ -35,6 +35,19 @@ test('a lease is renewed within each second until its run ends or it is lost, wh
   expect(await renewedIn(1000)).toEqual(['"late"']);
 });
 
+test('a read that the store sits on is given up in time, though later commands fail at once', async () => {
+  const refuse = () => Promise.reject(new Error('reconnecting'));
+  store.read = jest.fn(refuse).mockReturnValueOnce(deferred().promise);
+  store.ping = refuse;
+  const cached = memoize(async (id) => id, cluster());
+  const answered = jest.fn();
+  void cached('held').then(answered);
+  await flush();
+  await cached('refused');
+  await jest.advanceTimersByTimeAsync(1250);
+  expect([answered.mock.calls, takeCodes()]).toEqual([[['held']], ['MEMOKIT_STORE']]);
+});
+
 test('a store that answers most reads and then goes silent leaves no call waiting, and gets back its late leases', async () => {
   const answers = [];
   store.read = () => (answers.push(deferred()), answers.at(-1).promise);

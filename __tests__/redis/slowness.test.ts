@@ -1,6 +1,6 @@
 // Slowness is not an outage, and an outage costs no more than it must.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { clients } from '../support/redis-clients.cjs';
+import { clients, olderClients } from '../support/redis-clients.cjs';
 import { Fleet, isUp, until, untilDropped } from './fleet';
 
 let fleet;
@@ -41,6 +41,38 @@ test('with ioredis, one reply that takes longer than the timeout to arrive is no
   reader.proxy.bytesPerMs = 100;
   await reader('find', 1);
   expect([fleet.runs.length, await reader('reports')]).toEqual([1, []]);
+});
+
+describe.each([
+  ...Object.keys(clients).map((client) => ({ client })),
+  ...Object.keys(olderClients).map((client) => ({ client, family: 'olderClients' })),
+])('a call whose read is under way, with $client,', (settings) => {
+  /** Other calls go on meanwhile, and neither their failures nor their answers may keep that one waiting. */
+  async function expectAnswerAfter(fault, clientOptions) {
+    const process = await fleet.spawn({ ...settings, clientOptions });
+    await fleet.warm(process);
+    process.proxy.replyDelay = 300;
+    let answer;
+    void process('find', 2).then((value) => (answer = value));
+    await until(async () => (await fleet.redis.command('KEYS', '*:lease:*')).length);
+    await fault(process.proxy);
+    let key = 2;
+    await until(async () => (await process('find', ++key), answer), 4000);
+    expect(answer).toBe('old');
+  }
+
+  test('ends when Redis crashes, though the client would wait for ever', () =>
+    expectAnswerAfter(() => fleet.redis.kill(), { maxRetriesPerRequest: null }));
+
+  test('ends when the client reconnects and does not send it again', () =>
+    expectAnswerAfter(
+      (proxy) => {
+        proxy.partition(true);
+        proxy.partition(false);
+        proxy.replyDelay = 0;
+      },
+      { autoResendUnfulfilledCommands: false },
+    ));
 });
 
 test('neither a hiccup of Redis nor a stall of the event loop drops memory', async () => {

@@ -13,7 +13,8 @@ type Command = { fail: ((error: unknown) => void) | undefined };
 
 /**
  * Gives up on a store that has gone silent. Commands queue up in a client, so the time that one of them
- * waits says nothing: what counts is whether the queue moves.
+ * waits says nothing: what counts is whether the queue moves. A failure is no sign of that, since a client that
+ * is reconnecting refuses new commands at once, and holds on to the old ones.
  */
 export class Watchdog {
   /** Answered commands stay until they outnumber the others, which is cheaper than keeping a Set. */
@@ -38,7 +39,7 @@ export class Watchdog {
         this.planTick();
       }
       answer.then(
-        (value) => this.answered(command) && resolve(value),
+        (value) => this.answered(command) && (this.noteProgress(), resolve(value)),
         (error: unknown) => this.answered(command) && fail(error),
       );
     });
@@ -59,7 +60,6 @@ export class Watchdog {
   private answered(command: Command): boolean {
     if (!command.fail) return false;
     command.fail = undefined;
-    this.noteProgress();
     if (--this.unanswered === 0) this.rest();
     else if (this.commands.length > 2 * this.unanswered + 32)
       this.commands = this.commands.filter(({ fail }) => fail);

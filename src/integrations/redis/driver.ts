@@ -36,5 +36,11 @@ export interface Driver {
 export interface Emitter {
   on(event: string, listener: (...args: string[]) => void): unknown;
   once(event: string, listener: (...args: string[]) => void): unknown;
-  readonly options?: { keyPrefix?: unknown; enableAutoPipelining?: boolean; host?: string; port?: number };
+  readonly options?: {
+    keyPrefix?: unknown;
+    enableAutoPipelining?: boolean;
+    autoResendUnfulfilledCommands?: boolean;
+    host?: string;
+    port?: number;
+  };
 }

@@ -19,6 +19,7 @@ export interface Ioredis extends Emitter {
   subscribe(channel: string): Promise<unknown>;
   unsubscribe(channel: string): Promise<unknown>;
   disconnect(): void;
+  off(event: string, listener: () => void): unknown;
 }
 
 const STATES: Record<string, ReturnType<Driver['state']>> = {
@@ -69,12 +70,30 @@ function withoutPipelining(client: Ioredis): Ioredis {
   });
 }
 
+/** Told not to resend what a broken connection left unanswered, versions 4 and 5 never settle those commands. */
+function failingOnClose(client: Ioredis, evaluate: Driver['evaluate']): Driver['evaluate'] {
+  const waiting = new Set<(error: Error) => void>();
+  const failAll = (): void => waiting.forEach((fail) => fail(new Error('the connection has closed')));
+  return (...args) =>
+    new NativePromise((resolve, reject) => {
+      const reply = evaluate(...args).then(resolve, reject);
+      const fail = (error: Error): void => (forget(), reject(error));
+      const forget = (): void => {
+        if (waiting.delete(fail) && waiting.size === 0) client.off('close', failAll);
+      };
+      if (waiting.add(fail).size === 1) client.on('close', failAll);
+      void reply.then(forget);
+    });
+}
+
 export function ioredisDriver(client: Ioredis): Driver {
   const direct = withoutPipelining(client);
+  const evaluate: Driver['evaluate'] = (command, script, keys, args) =>
+    direct[command === 'eval' ? 'eval' : 'evalsha'](script, keys.length, [...keys, ...args]);
+  const dropsCommands = client.options?.autoResendUnfulfilledCommands === false;
   return {
     keyPrefix: String(client.options?.keyPrefix ?? ''),
-    evaluate: (command, script, keys, args) =>
-      direct[command === 'eval' ? 'eval' : 'evalsha'](script, keys.length, [...keys, ...args]),
+    evaluate: dropsCommands ? failingOnClose(client, evaluate) : evaluate,
     // While it reconnects, bytes arrive that answer none of the waiting commands.
     received: () => (client.status === 'ready' ? client.stream?.bytesRead : undefined),
     state: () => STATES[client.status] ?? 'usable',
