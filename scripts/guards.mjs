@@ -71,6 +71,9 @@ export const GUARDS = {
     ["a run without its key does not share a transaction's subscription", 'kernel/observables.ts', 'const isApart = this.subscribesApart(call);', 'const isApart = run.storage && this.subscribesApart(call);'],
     ['nor does an uncached one', 'kernel/observables.ts', 'return this.upstream !== undefined;', 'return false;'],
   ],
+  'cluster/waiting: sits on': [
+    ['a failure is no sign that the store is moving', 'cluster/watchdog.ts', '&& fail(error),', '&& (this.noteProgress(), fail(error)),'],
+  ],
   'cluster/waiting: refresh': [
     ['a refresh that ends during its write still ends the copies', 'cluster/load.ts', 'this.links.invalidate(copyTags(this.address));', ';'],
   ],
