@@ -50,7 +50,7 @@ const findCards = batch?.((ids) => findBatch(ids), {
   ...options,
 });
 const write = Invalidate({ tags: (tag) => [tag] })({}, 'write', { value: async (_tag) => 'written' }).value;
-const { client, ready, end } = allClients[family][settings.client](port, settings.clientOptions);
+const { client, ready, end, quit } = allClients[family][settings.client](port, settings.clientOptions);
 let store;
 
 const parent = rpc(process, {
@@ -82,6 +82,13 @@ const parent = rpc(process, {
     store.shards[shard].invalidate = () => Promise.reject(new Error('out of reach'));
   },
   endClient: () => void end(),
+  quitClient: quit,
+  clientStatus: () => client.status,
+  closeBothAtOnce(how, tag) {
+    void { end, quit }[how]();
+    invalidateTags(tag);
+    return store.close();
+  },
   closeStore: () => store.close(),
   async close() {
     await store.close();

@@ -1,12 +1,15 @@
 const quiet = (client) => client.on('error', () => {});
 
+const connecting = (client) => ({
+  client: quiet(client),
+  ready: new Promise((resolve) => client.once('ready', resolve)),
+  end: () => client.disconnect(),
+  quit: () => client.quit(),
+});
+
 const ioredis = (name) => (port, options) => {
-  const client = quiet(new (require(name))({ host: '127.0.0.1', port, retryStrategy: () => 50, ...options }));
-  return {
-    client,
-    ready: new Promise((resolve) => client.once('ready', resolve)),
-    end: () => client.disconnect(),
-  };
+  const retryStrategy = () => options?.retryMs ?? 50;
+  return connecting(new (require(name))({ host: '127.0.0.1', port, retryStrategy, ...options }));
 };
 
 function connected(client) {
@@ -14,15 +17,19 @@ function connected(client) {
     client: quiet(client),
     ready: client.connect().catch(() => {}),
     end: () => client.isOpen && client.destroy(),
+    quit: () => client.close(),
   };
 }
 
 const nodeRedis = (name) => (port, options) =>
   connected(
-    require(name).createClient({ socket: { host: '127.0.0.1', port, reconnectStrategy: 50 }, ...options }),
+    require(name).createClient({
+      ...options,
+      socket: { host: '127.0.0.1', port, reconnectStrategy: 50, ...options?.socket },
+    }),
   );
 
-/** Each opens a client to a loopback port, and returns `{ client, ready, end }`. */
+/** Each opens a client to a loopback port, and returns `{ client, ready, end, quit }`. */
 const clients = {
   'ioredis 5': ioredis('ioredis'),
   'ioredis 6': ioredis('ioredis6'),
@@ -30,16 +37,12 @@ const clients = {
   'node-redis 6': nodeRedis('redis'),
 };
 
-const ioredisCluster = (name) => (port, options) => {
-  const client = quiet(new (require(name).Cluster)([{ host: '127.0.0.1', port }], options));
-  return {
-    client,
-    ready: new Promise((resolve) => client.once('ready', resolve)),
-    end: () => client.disconnect(),
-  };
-};
-const nodeRedisCluster = (name) => (port) =>
-  connected(require(name).createCluster({ rootNodes: [{ url: `redis://127.0.0.1:${port}` }] }));
+const ioredisCluster = (name) => (port, options) =>
+  connecting(new (require(name).Cluster)([{ host: '127.0.0.1', port }], options));
+const nodeRedisCluster = (name) => (port, options) =>
+  connected(
+    require(name).createCluster({ rootNodes: [{ socket: { host: '127.0.0.1', port } }], ...options }),
+  );
 
 const clusterClients = {
   'ioredis 5': ioredisCluster('ioredis'),
@@ -52,11 +55,13 @@ const ioredisSentinel = (name) => (port, options) =>
   ioredis(name)(undefined, { sentinels: [{ host: '127.0.0.1', port }], name: 'main', ...options });
 
 /** The set-up that docs/redis.md gives for Sentinel. */
-const asAdvised = (name) => (port) => {
-  const { client, ready } = ioredisSentinel(name)(port, { failoverDetector: true });
+const asAdvised = (name) => (port, options) => {
+  const { client, ready } = ioredisSentinel(name)(port, { failoverDetector: true, ...options });
   const reconnect = () => client.connect().catch(() => {});
   client.on('end', reconnect);
-  return { client, ready, end: () => client.off('end', reconnect).disconnect() };
+  const end = () => client.off('end', reconnect).disconnect();
+  const quit = () => client.off('end', reconnect).quit().finally(end);
+  return { client, ready, end, quit };
 };
 
 const sentinelClients = {
@@ -64,9 +69,13 @@ const sentinelClients = {
   'ioredis 4, as advised': asAdvised('ioredis4'),
   'ioredis 5, as advised': asAdvised('ioredis'),
   'ioredis 6, as advised': asAdvised('ioredis6'),
-  'node-redis 6': (port) =>
+  'node-redis 6': (port, options) =>
     connected(
-      require('redis').createSentinel({ name: 'main', sentinelRootNodes: [{ host: '127.0.0.1', port }] }),
+      require('redis').createSentinel({
+        name: 'main',
+        sentinelRootNodes: [{ host: '127.0.0.1', port }],
+        ...options,
+      }),
     ),
 };
 

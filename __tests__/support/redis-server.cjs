@@ -1,7 +1,7 @@
 // CommonJS, so that jest, the soak and the benchmarks can all load it.
-const { spawn } = require('node:child_process');
+const { execFileSync, spawn } = require('node:child_process');
 const { once } = require('node:events');
-const { mkdtempSync, rmSync } = require('node:fs');
+const { mkdtempSync, rmSync, writeFileSync } = require('node:fs');
 const { createServer } = require('node:net');
 const { tmpdir } = require('node:os');
 const { join } = require('node:path');
@@ -27,24 +27,28 @@ async function freePortWithBus() {
 /** A redis-server of our own, on a free loopback port. */
 class RedisServer {
   static start(...flags) {
-    return RedisServer.startWith([], ['--save', '', ...flags]);
+    return this.startWith([], ['--save', '', ...flags]);
   }
 
   static startSentinel(configFile) {
-    return RedisServer.startWith([configFile, '--sentinel'], []);
+    return this.startWith([configFile, '--sentinel'], []);
   }
 
   static startClusterNode(...flags) {
     const clustered = ['--cluster-enabled', 'yes', '--cluster-announce-ip', '127.0.0.1'];
-    return RedisServer.startWith([], ['--save', '', ...clustered, ...flags], freePortWithBus);
+    return this.startWith([], ['--save', '', ...clustered, ...flags], freePortWithBus);
   }
 
   static async startWith(first, last, findPort = freePort) {
     const [port, dir] = [await findPort(), mkdtempSync(join(tmpdir(), 'memokit-redis-'))];
-    const flags = [...first, '--port', port, '--bind', '127.0.0.1', '--dir', dir, ...last];
-    const server = Object.assign(new RedisServer(), { port, dir, flags });
+    const server = Object.assign(new this(), { port, dir });
+    server.flags = [...first, ...server.listeningFlags(), '--bind', '127.0.0.1', '--dir', dir, ...last];
     await server.launch();
     return server;
+  }
+
+  listeningFlags() {
+    return ['--port', this.port];
   }
 
   launch() {
@@ -72,7 +76,7 @@ class RedisServer {
 
   /** One command on a connection of its own. */
   async command(name, ...args) {
-    const client = new Redis({ host: '127.0.0.1', port: this.port, enableReadyCheck: false });
+    const client = new Redis({ host: '127.0.0.1', port: this.port, tls: this.tls, enableReadyCheck: false });
     try {
       return await client.call(name, ...args);
     } finally {
@@ -103,4 +107,27 @@ class RedisServer {
   }
 }
 
-module.exports = { freePort, RedisServer };
+let selfSigned;
+
+/** One key and its certificate serve as the authority, the servers and their clients. */
+function certificate() {
+  const request =
+    'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -keyout - -subj /CN=memokit -addext subjectAltName=IP:127.0.0.1';
+  return (selfSigned ??= execFileSync('openssl', request.split(' '), { encoding: 'utf8', stdio: 'pipe' }));
+}
+
+/** It speaks only TLS, to other nodes too, and asks each client for a certificate. */
+class TlsRedisServer extends RedisServer {
+  tls = { ca: certificate(), cert: certificate(), key: certificate() };
+
+  listeningFlags() {
+    const file = join(this.dir, 'tls.pem');
+    writeFileSync(file, certificate());
+    return [
+      ...['--port', 0, '--tls-port', this.port, '--tls-cluster', 'yes', '--tls-replication', 'yes'],
+      ...['--tls-ca-cert-file', file, '--tls-cert-file', file, '--tls-key-file', file],
+    ];
+  }
+}
+
+module.exports = { freePort, RedisServer, TlsRedisServer };

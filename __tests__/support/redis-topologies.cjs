@@ -17,8 +17,8 @@ class RedisCluster {
   nodes = [];
 
   /** Three masters with equal ranges of slots, and with `replicas` one replica for each. */
-  static async start({ replicas = false } = {}) {
-    const cluster = new RedisCluster();
+  static async start({ replicas = false, Server = RedisServer } = {}) {
+    const cluster = Object.assign(new RedisCluster(), { Server });
     for (const [first, last] of [
       [0, 5460],
       [5461, 10_922],
@@ -43,7 +43,7 @@ class RedisCluster {
   }
 
   async addNode() {
-    const node = await RedisServer.startClusterNode(
+    const node = await this.Server.startClusterNode(
       ...['--cluster-node-timeout', 1500, '--cluster-require-full-coverage', 'no', ...NO_DELAY],
     );
     node.id = await node.command('CLUSTER', 'MYID');
@@ -117,9 +117,9 @@ class RedisCluster {
 
 class RedisSentinel {
   /** A master, a replica and one sentinel, which knows them as `main`. */
-  static async start() {
-    const master = await RedisServer.start(...NO_DELAY);
-    const replica = await RedisServer.start('--replicaof', '127.0.0.1', master.port, ...NO_DELAY);
+  static async start({ Server = RedisServer } = {}) {
+    const master = await Server.start(...NO_DELAY);
+    const replica = await Server.start('--replicaof', '127.0.0.1', master.port, ...NO_DELAY);
     await until(() => isInSync(replica));
     const file = join(master.dir, 'sentinel.conf');
     const settings = [
@@ -128,7 +128,7 @@ class RedisSentinel {
       'announce-ip 127.0.0.1',
     ];
     writeFileSync(file, settings.map((line) => `sentinel ${line}\n`).join(''));
-    const sentinel = await RedisServer.startSentinel(file);
+    const sentinel = await Server.startSentinel(file);
     await until(async () => (await sentinel.command('SENTINEL', 'REPLICAS', 'main'))[0]?.includes('ok'));
     return Object.assign(new RedisSentinel(), { master, replica, sentinel, port: sentinel.port });
   }

@@ -19,6 +19,12 @@ function rethrowStripped(error: unknown): never {
   throw stripped(error);
 }
 
+/** A client that was closed while it waited to reconnect goes on saying that it is reconnecting. */
+function isOutOfService(driver: Driver): boolean {
+  const state = driver.state();
+  return state === 'reconnecting' || state === 'closed';
+}
+
 /** Runs scripts on the application's client. All shards of a store share one. */
 export class Connection {
   isClosed = false;
@@ -44,11 +50,10 @@ export class Connection {
       const isForgotten = String(error).includes('NOSCRIPT');
       // An application often closes its client before the store, and the last invalidations must still get out.
       const needsSpare =
-        this.isClosing &&
-        !this.isClosed &&
-        (this.driver.state() === 'closed' || /closed/i.test(String(error)));
+        this.isClosing && !this.isClosed && (isOutOfService(this.driver) || /closed/i.test(String(error)));
       if (!isForgotten && !needsSpare) throw error;
-      onProgress();
+      // A spare gets the time to connect once, or each probe would prolong the wait for a Redis that is gone.
+      if (isForgotten || !this.spare) onProgress();
       const { driver } = needsSpare ? await (this.spare ??= this.driver.openSpare()) : this;
       return this.evaluate(driver, script, false, keys, args).catch(rethrowStripped);
     };
@@ -77,8 +82,7 @@ export class Connection {
     args: Argument[],
   ): Promise<unknown[]> {
     if (this.isClosed) throw new Error('the store is closed');
-    const state = driver.state();
-    if (state === 'reconnecting' || state === 'closed') throw new Error(`the Redis client is ${state}`);
+    if (isOutOfService(driver)) throw new Error(`the Redis client is ${driver.state()}`);
     const text = isLoaded ? script.sha : script.source;
     const reply = driver.evaluate(isLoaded ? 'evalSha' : 'eval', text, keys, args);
     return NativePromise.resolve(reply) as Promise<unknown[]>;

@@ -26,10 +26,14 @@ const STATES: Record<string, ReturnType<Driver['state']>> = {
   wait: 'dormant',
   reconnecting: 'reconnecting',
   end: 'closed',
+  // A cluster of version 4 or 5 stays in one of these after `disconnect`, and queues commands for ever.
+  disconnecting: 'closed',
+  close: 'closed',
 };
-const CONNECT_NOW = { enableOfflineQueue: true, lazyConnect: false };
-/** A subscription that fails is replaced. Watching Sentinels, or retrying them, would keep the process alive. */
-const NO_RECOVERY = { failoverDetector: false, sentinelRetryStrategy: null, retryStrategy: null };
+/** For the store's own connections. To watch the Sentinels each would open more, and those keep the process alive. */
+const DUPLICATE = { enableOfflineQueue: true, lazyConnect: false, failoverDetector: false };
+/** A subscription that fails is replaced. Retrying the Sentinels would keep the process alive. */
+const NO_RECOVERY = { sentinelRetryStrategy: null, retryStrategy: null };
 
 async function nodeToSubscribeAt(client: Ioredis, slot: number): Promise<Ioredis> {
   if (!client.isCluster) return client;
@@ -42,7 +46,7 @@ async function nodeToSubscribeAt(client: Ioredis, slot: number): Promise<Ioredis
 }
 
 function subscriberAt(node: Ioredis, { message, progress, cut }: Listener): Subscriber {
-  const connection = node.duplicate({ ...CONNECT_NOW, ...NO_RECOVERY });
+  const connection = node.duplicate({ ...DUPLICATE, ...NO_RECOVERY });
   connection.on('message', message);
   connection.on('connect', () => connection.stream?.unref());
   for (const event of ['connect', 'ready']) connection.on(event, progress);
@@ -100,7 +104,7 @@ export function ioredisDriver(client: Ioredis): Driver {
     refreshSlots: () => client.refreshSlotsCache?.(),
     openSubscriber: async (listener, slot) => subscriberAt(await nodeToSubscribeAt(client, slot), listener),
     async openSpare() {
-      const spare = client.isCluster ? client.duplicate([], CONNECT_NOW) : client.duplicate(CONNECT_NOW);
+      const spare = client.isCluster ? client.duplicate([], DUPLICATE) : client.duplicate(DUPLICATE);
       spare.on('error', ignore);
       return { driver: ioredisDriver(spare), end: () => spare.disconnect() };
     },

@@ -1,0 +1,89 @@
+// Clients differ in what they say of themselves once they are closed, by version, topology and way of closing.
+import allClients from '../support/redis-clients.cjs';
+import { RedisServer } from '../support/redis-server.cjs';
+import { RedisCluster, RedisSentinel } from '../support/redis-topologies.cjs';
+import { Fleet, until } from './fleet';
+
+let fleet;
+afterEach(() => fleet.stop());
+
+const strict = { options: { local: false } };
+const clientsOf = (families) =>
+  families.flatMap((family) => Object.keys(allClients[family]).map((client) => ({ family, client })));
+
+async function expectExit({ child }) {
+  child.disconnect();
+  await until(() => child.exitCode !== null, 5000);
+  expect(child.exitCode).toBe(0);
+}
+
+describe.each([
+  ['one server', RedisServer, ['clients', 'olderClients'], (server) => [server]],
+  ['a cluster', RedisCluster, ['clusterClients', 'olderClusterClients'], ({ nodes }) => nodes],
+  ['Sentinel', RedisSentinel, ['sentinelClients'], ({ master, replica }) => [master, replica]],
+])('on %s', (_, Topology, families, nodesOf) => {
+  beforeEach(() => (fleet = new Fleet()).start(Topology.start(), families[0]));
+
+  const closingAfter = (step) => async (process) => {
+    await process(step);
+    await process('write', 'id:1');
+    await process('closeStore');
+  };
+
+  test.each([
+    ['has been ended', closingAfter('endClient')],
+    ['has quit', closingAfter('quitClient')],
+    ['is being ended', (process) => process('closeBothAtOnce', 'end', 'id:1')],
+    ['is quitting', (process) => process('closeBothAtOnce', 'quit', 'id:1')],
+  ])('the last invalidation gets out though the client %s', async (_, shutDown) => {
+    const reader = await fleet.spawn(strict);
+    for (const settings of clientsOf(families)) {
+      const closing = await fleet.spawn(settings);
+      await fleet.warm(closing);
+      fleet.truth = settings.client;
+      await shutDown(closing);
+      expect(await reader('find', 1)).toBe(settings.client);
+      await expectExit(closing);
+    }
+  });
+
+  test('with Redis gone, closing reports what is unsent, and the process exits', async () => {
+    const processes = [];
+    for (const settings of clientsOf(families)) processes.push(await fleet.spawn(settings));
+    await fleet.warm(...processes);
+    for (const node of nodesOf(fleet.redis)) await node.kill();
+    const shutDown = async (process) => {
+      await process('write', 'id:1');
+      let isClosed = false;
+      void closingAfter('endClient')(process).then(() => (isClosed = true));
+      await until(() => isClosed, 4000);
+      expect(await process('messages')).toContainEqual(expect.stringContaining('unsent'));
+      await expectExit(process);
+    };
+    await Promise.all(processes.map(shutDown));
+  });
+});
+
+describe('with ioredis waiting to reconnect to a Redis that is back', () => {
+  beforeEach(() => (fleet = new Fleet()).start());
+
+  test.each([
+    ['has been ended', ['endClient', 'closeStore']],
+    ['is still open', ['closeStore', 'endClient']],
+  ])('the last invalidation gets out if the client %s', async (_, steps) => {
+    const reader = await fleet.spawn(strict);
+    for (const settings of clientsOf(['clients', 'olderClients'])) {
+      if (!settings.client.startsWith('ioredis')) continue;
+      const closing = await fleet.spawn({ ...settings, clientOptions: { retryMs: 60_000 } });
+      await fleet.warm(closing);
+      closing.proxy.partition(true);
+      await until(async () => (await closing('clientStatus')) === 'reconnecting');
+      closing.proxy.partition(false);
+      fleet.truth = settings.client;
+      await closing('write', 'id:1');
+      for (const step of steps) await closing(step);
+      expect(await reader('find', 1)).toBe(settings.client);
+      await expectExit(closing);
+    }
+  });
+});
