@@ -20,6 +20,17 @@ export const isUp = async (process) => (await stateOf(process)) === 'up';
 /** Resolves once an invalidation has taken key 1 out of the process's memory, which the guarantee gives 2 s. */
 export const untilDropped = (process) => until(async () => !(await process('cache', 'has', 1)), 2000);
 
+/** The settings that pick each client of these families. */
+export const clientsOf = (families) =>
+  families.flatMap((family) => Object.keys(allClients[family]).map((client) => ({ family, client })));
+
+/** Lets go of the process, which nothing else may then keep alive. */
+export async function expectExit({ child }) {
+  child.disconnect();
+  await until(() => child.exitCode !== null, 5000);
+  expect(child.exitCode).toBe(0);
+}
+
 /** A Redis, and processes that each reach it through a proxy of their own. They take the four clients in turn. */
 export class Fleet {
   /** What a run returns; it is read when the run starts. */

@@ -1,9 +1,8 @@
 // The store opens connections of its own, which must get the client's certificate and user.
 import { readFileSync } from 'node:fs';
-import allClients from '../support/redis-clients.cjs';
 import { TlsRedisServer as Server } from '../support/redis-server.cjs';
 import { RedisCluster, RedisSentinel } from '../support/redis-topologies.cjs';
-import { Fleet, until, untilDropped } from './fleet';
+import { clientsOf, expectExit, Fleet, until, untilDropped } from './fleet';
 
 const [advice] = /^An ACL user needs.*?\./m.exec(readFileSync(`${__dirname}/../../docs/redis.md`, 'utf8'));
 const documentedRights = [...advice.replaceAll('PREFIX', 'memokit').matchAll(/`(.+?)`/g)].map(([, right]) =>
@@ -51,13 +50,10 @@ describe.each(Object.entries(deployments))('%s, over TLS and with the documented
     (await Promise.all(nodes.map((node) => node.command(...command)))).flat();
   const subscriptions = async () =>
     (await onEach('CLIENT', 'LIST', 'TYPE', 'pubsub')).join('').match(/ sub=[1-9].* user=shop/g)?.length;
-  const spawnEachClient = async (settings) => {
-    const processes = new Map();
-    for (const client of Object.keys(allClients[family])) {
-      const clientOptions = (client.startsWith('ioredis') ? ioredis : nodeRedis)(nodes[0].tls);
-      processes.set(client, await fleet.spawn({ client, clientOptions, store: { shards }, ...settings }));
-    }
-    return processes;
+  const clients = clientsOf([family]);
+  const spawn = (settings) => {
+    const clientOptions = (settings.client.startsWith('ioredis') ? ioredis : nodeRedis)(nodes[0].tls);
+    return fleet.spawn({ ...settings, clientOptions, store: { shards } });
   };
 
   beforeEach(async () => {
@@ -77,7 +73,8 @@ describe.each(Object.entries(deployments))('%s, over TLS and with the documented
   afterEach(() => fleet.stop());
 
   test('every client shares runs, subscribes again after a cut, and is refused nothing', async () => {
-    const processes = [...(await spawnEachClient()).values()];
+    const processes = [];
+    for (const settings of clients) processes.push(await spawn(settings));
     const run = await fleet.hold(processes[0]);
     const waiting = Promise.all(processes.map((process) => process('find', 1)));
     await until(async () => (await onEach('PUBSUB', 'CHANNELS', '*:lease:*')).length);
@@ -97,16 +94,16 @@ describe.each(Object.entries(deployments))('%s, over TLS and with the documented
   });
 
   test('the last invalidation gets out after the client has ended, and the process exits', async () => {
-    const [reader] = (await spawnEachClient({ options: { local: false } })).values();
-    for (const [client, closing] of await spawnEachClient()) {
+    const reader = await spawn({ ...clients[0], options: { local: false } });
+    for (const settings of clients) {
+      const closing = await spawn(settings);
       await fleet.warm(closing);
-      fleet.truth = client;
+      fleet.truth = settings.client;
       await closing('endClient');
       await closing('write', 'id:1');
       await closing('closeStore');
-      expect(await reader('find', 1)).toBe(client);
-      closing.child.disconnect();
-      await until(() => closing.child.exitCode === 0, 5000);
+      expect(await reader('find', 1)).toBe(settings.client);
+      await expectExit(closing);
     }
   });
 });

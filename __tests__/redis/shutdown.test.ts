@@ -1,21 +1,12 @@
 // Clients differ in what they say of themselves once they are closed, by version, topology and way of closing.
-import allClients from '../support/redis-clients.cjs';
 import { RedisServer } from '../support/redis-server.cjs';
 import { RedisCluster, RedisSentinel } from '../support/redis-topologies.cjs';
-import { Fleet, until } from './fleet';
+import { clientsOf, expectExit, Fleet, until } from './fleet';
 
 let fleet;
 afterEach(() => fleet.stop());
 
 const strict = { options: { local: false } };
-const clientsOf = (families) =>
-  families.flatMap((family) => Object.keys(allClients[family]).map((client) => ({ family, client })));
-
-async function expectExit({ child }) {
-  child.disconnect();
-  await until(() => child.exitCode !== null, 5000);
-  expect(child.exitCode).toBe(0);
-}
 
 describe.each([
   ['one server', RedisServer, ['clients', 'olderClients'], (server) => [server]],

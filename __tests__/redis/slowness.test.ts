@@ -1,7 +1,7 @@
 // Slowness is not an outage, and an outage costs no more than it must.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { clients, olderClients } from '../support/redis-clients.cjs';
-import { Fleet, isUp, until, untilDropped } from './fleet';
+import { clients } from '../support/redis-clients.cjs';
+import { clientsOf, Fleet, isUp, until, untilDropped } from './fleet';
 
 let fleet;
 beforeEach(() => (fleet = new Fleet()).start());
@@ -43,10 +43,7 @@ test('with ioredis, one reply that takes longer than the timeout to arrive is no
   expect([fleet.runs.length, await reader('reports')]).toEqual([1, []]);
 });
 
-describe.each([
-  ...Object.keys(clients).map((client) => ({ client })),
-  ...Object.keys(olderClients).map((client) => ({ client, family: 'olderClients' })),
-])('a call whose read is under way, with $client,', (settings) => {
+describe.each(clientsOf(['clients', 'olderClients']))('a read under way, with $client,', (settings) => {
   /** Other calls go on meanwhile, and neither their failures nor their answers may keep that one waiting. */
   async function expectAnswerAfter(fault, clientOptions) {
     const process = await fleet.spawn({ ...settings, clientOptions });
