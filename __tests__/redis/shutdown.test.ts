@@ -11,7 +11,12 @@ const strict = { options: { local: false } };
 describe.each([
   ['one server', RedisServer, ['clients', 'olderClients'], (server) => [server]],
   ['a cluster', RedisCluster, ['clusterClients', 'olderClusterClients'], ({ nodes }) => nodes],
-  ['Sentinel', RedisSentinel, ['sentinelClients'], ({ master, replica }) => [master, replica]],
+  [
+    'Sentinel',
+    RedisSentinel,
+    ['sentinelClients', 'olderSentinelClients'],
+    ({ master, replica }) => [master, replica],
+  ],
 ])('on %s', (_, Topology, families, nodesOf) => {
   beforeEach(() => (fleet = new Fleet()).start(Topology.start(), families[0]));
 
@@ -36,6 +41,26 @@ describe.each([
       expect(await reader('find', 1)).toBe(settings.client);
       await expectExit(closing);
     }
+  });
+
+  test('a subscription that was cut leaves no connection behind, and the process exits', async () => {
+    const processes = [];
+    // With this option a connection of node-redis keeps the process alive, though its socket does not.
+    const pinging = { pingInterval: 100 };
+    const clientOptions = { ...pinging, defaults: pinging };
+    for (const settings of clientsOf(families))
+      processes.push(await fleet.spawn({ ...settings, clientOptions }));
+    await fleet.warm(...processes);
+    const nodes = nodesOf(fleet.redis);
+    const subscribers = async () => {
+      const counts = nodes.map((node) => node.command('PUBSUB', 'NUMSUB', 'memokit:v1:invalidations'));
+      return (await Promise.all(counts)).reduce((sum, [, count]) => sum + count, 0);
+    };
+    for (const node of nodes) await node.command('CLIENT', 'KILL', 'TYPE', 'pubsub');
+    await until(async () => (await subscribers()) >= processes.length);
+    for (const process of processes) await process('closeStore').then(() => process('endClient'));
+    await until(async () => (await subscribers()) === 0, 2000);
+    await Promise.all(processes.map(expectExit));
   });
 
   test('with Redis gone, closing reports what is unsent, and the process exits', async () => {

@@ -64,22 +64,32 @@ const asAdvised = (name) => (port, options) => {
   return { client, ready, end, quit };
 };
 
+const nodeRedisSentinel = (name) => (port, options) =>
+  connected(
+    require(name).createSentinel({
+      name: 'main',
+      sentinelRootNodes: [{ host: '127.0.0.1', port }],
+      ...options,
+    }),
+  );
+
 const sentinelClients = {
   'ioredis 5': ioredisSentinel('ioredis'),
   'ioredis 4, as advised': asAdvised('ioredis4'),
   'ioredis 5, as advised': asAdvised('ioredis'),
   'ioredis 6, as advised': asAdvised('ioredis6'),
-  'node-redis 6': (port, options) =>
-    connected(
-      require('redis').createSentinel({
-        name: 'main',
-        sentinelRootNodes: [{ host: '127.0.0.1', port }],
-        ...options,
-      }),
-    ),
+  'node-redis 6': nodeRedisSentinel('redis'),
 };
 
 const olderClients = { 'ioredis 4': ioredis('ioredis4') };
 const olderClusterClients = { 'ioredis 4': ioredisCluster('ioredis4') };
+const olderSentinelClients = { 'node-redis 6.0': nodeRedisSentinel('redis60') };
 
-module.exports = { clients, clusterClients, olderClients, olderClusterClients, sentinelClients };
+module.exports = {
+  clients,
+  clusterClients,
+  olderClients,
+  olderClusterClients,
+  olderSentinelClients,
+  sentinelClients,
+};

@@ -42,5 +42,6 @@ export interface Emitter {
     autoResendUnfulfilledCommands?: boolean;
     host?: string;
     port?: number;
+    socket?: object;
   };
 }

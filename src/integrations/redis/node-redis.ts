@@ -16,7 +16,7 @@ export interface NodeRedis extends Emitter {
   readonly _slots?: { rediscover?(startWith: NodeRedis): Promise<void> };
   nodeClient(node: ClusterNode): NodeRedis | Promise<NodeRedis>;
   clusterSlots(): Promise<{ from: number; to: number; master: ClusterNode }[]>;
-  duplicate(): NodeRedis;
+  duplicate(overrides: { socket: object }): NodeRedis;
   eval(script: string, options: { keys: string[]; arguments: Argument[] }): Promise<unknown>;
   evalSha(sha: string, options: { keys: string[]; arguments: Argument[] }): Promise<unknown>;
   connect(): Promise<unknown>;
@@ -26,15 +26,29 @@ export interface NodeRedis extends Emitter {
   destroy(): unknown;
 }
 
-/** Starts to connect. A socket that was still connecting survives `destroy`, so `end` may have to destroy twice. */
-function connecting(connection: NodeRedis): { ready: Promise<unknown>; end(): void } {
+interface Duplicate {
+  readonly connection: NodeRedis;
+  readonly ready: Promise<unknown>;
+  end(): void;
+}
+
+/**
+ * Starts to connect a duplicate. A socket that is still connecting survives `destroy`, so a signal ends it. A client
+ * of a cluster or of Sentinel takes no signal, and is destroyed again once it has connected.
+ */
+function openDuplicate(client: NodeRedis, holdsProcess: boolean): Duplicate {
+  const sockets = new AbortController();
+  const connection = client.duplicate({ socket: { ...client.options?.socket, signal: sockets.signal } });
+  if (!holdsProcess) connection.unref?.();
   const destroy = async (): Promise<unknown> => connection.destroy();
   const ready = connection.connect();
   ready.catch(ignore);
   return {
+    connection,
     ready,
     end() {
       destroy().catch(ignore);
+      sockets.abort();
       ready.then(destroy).catch(ignore);
     },
   };
@@ -42,11 +56,10 @@ function connecting(connection: NodeRedis): { ready: Promise<unknown>; end(): vo
 
 async function openSubscriber(client: NodeRedis, listener: Listener, slot: number): Promise<Subscriber> {
   const node = client.slots ? await client.nodeClient(client.slots[slot].master) : client;
-  const connection = node.duplicate();
-  connection.on('error', listener.cut);
+  const { connection, ready, end } = openDuplicate(node, false);
+  // It ends at once, since a moment later it would be reconnecting, and some versions cannot be stopped then.
+  connection.on('error', (error) => (listener.cut(error), end()));
   for (const event of ['connect', 'ready']) connection.on(event, listener.progress);
-  connection.unref?.();
-  const { ready, end } = connecting(connection);
   const receive = (text: string, channel: string): void => listener.message(channel, text);
   return {
     subscribe: (channel) => ready.then(() => connection.subscribe(channel, receive)),
@@ -77,10 +90,9 @@ export function nodeRedisDriver(client: NodeRedis): Driver {
     refreshSlots: (slot) => void refreshSlots(client, slot).catch(ignore),
     openSubscriber: (listener, slot) => openSubscriber(client, listener, slot),
     async openSpare() {
-      const spare = client.duplicate();
-      spare.on('error', ignore);
-      const { ready, end } = connecting(spare);
-      const driver = nodeRedisDriver(spare);
+      const { connection, ready, end } = openDuplicate(client, true);
+      connection.on('error', ignore);
+      const driver = nodeRedisDriver(connection);
       return {
         driver: { ...driver, evaluate: (...args) => ready.then(() => driver.evaluate(...args)) },
         end,
