@@ -7,7 +7,11 @@ const TRICKLE_MS = 10;
 /** Stands between one process and our Redis, on loopback, and breaks their connections on demand. */
 class FaultyProxy {
   links = new Set();
+  /** How many connections have been made to it. */
+  opened = 0;
   partitioned = false;
+  /** If false, a connection that subscribes is closed, as twemproxy does. */
+  passesPubSub = true;
   /** By how many milliseconds replies, and the messages of a subscription, are late. */
   replyDelay = 0;
   messageDelay = 0;
@@ -33,9 +37,11 @@ class FaultyProxy {
       cut: () => (this.links.delete(link), near.destroy(), far.destroy()),
     };
     this.links.add(link);
+    this.opened++;
     near.on('data', (bytes) => {
       link.subscribes ||= /\r\nsubscribe\r\n/i.test(bytes);
-      if (!link.silent) far.write(bytes);
+      if (link.subscribes && !this.passesPubSub) link.cut();
+      else if (!link.silent) far.write(bytes);
     });
     let late;
     far.on('data', (bytes) => {

@@ -29,7 +29,8 @@ export class Feed {
   /** The latest message in that epoch, which the master must still know of. */
   private latest = { ...NOWHERE, witness: '' };
   private readonly awaitingMessages = new Set<() => void>();
-  private fetchesInARow = 0;
+  /** When a message was first waited for in vain, if none has come since. Until one does, none is waited for. */
+  private missingSince: number | undefined;
 
   constructor(
     private readonly markers: Markers,
@@ -61,11 +62,12 @@ export class Feed {
       this.tell.epochEnded();
       return this.fetchMissed();
     }
-    if (!this.hasHeard(position)) await this.awaitMessages(position);
+    if (!this.hasHeard(position) && this.missingSince === undefined) await this.awaitMessages(position);
     if (this.hasHeard(position)) return;
+    this.missingSince ??= performance.now();
     await this.fetchMissed();
-    // The connection may have gone silent without closing.
-    if (++this.fetchesInARow % 2 === 0) this.subscription.cut(0);
+    // The message may have come meanwhile.
+    if (this.missingSince !== undefined) this.subscription.replaceIfSilent(this.missingSince);
   }
 
   private awaitMessages(position: Position): Promise<void> {
@@ -92,7 +94,7 @@ export class Feed {
     const [, epoch, clockText, sender, tagText] = /^(\d+) (\d+) (\S+)\n?([^]*)$/.exec(text) ?? [];
     const tags = epoch === undefined ? undefined : splitTags(tagText);
     if (!tags) return;
-    this.fetchesInARow = 0;
+    this.missingSince = undefined;
     if (sender !== this.sender) this.tell.invalidated(tags, sender);
     // Channels span databases, so another epoch may be another database's. The next heartbeat tells.
     if (epoch !== this.heard.epoch) return;

@@ -16,6 +16,9 @@ export function createStore(driver: Driver, prefix: string, shardCount: number, 
     channels:
       `the Redis user may not use pub/sub, so invalidations travel by heartbeat, which takes up to a second. ` +
       `Grant it the channels: ACL SETUSER name &${channels}:* +subscribe +unsubscribe +publish`,
+    subscription:
+      "the store's subscription keeps failing, so invalidations travel by heartbeat, which takes up to a second. " +
+      'Check that your client can open one more connection, and that any proxy on the way passes pub/sub.',
     markers:
       `an entry that was still alive had to be computed anew, because over ${settings.maxMarkers} invalidations ` +
       'came since it was last read. Raise `maxMarkers` in redisStore(), or invalidate fewer distinct tags.',
@@ -25,6 +28,7 @@ export function createStore(driver: Driver, prefix: string, shardCount: number, 
   const subscription = new Subscription(driver, shardCount > 1 ? randomInt(SLOTS) : slotOf(prefix), {
     progress: () => [store, ...shards].forEach(({ watcher }) => watcher?.progress?.()),
     refused: (error) => common.warnOnce('channels', error),
+    keepsFailing: (error) => common.warnOnce('subscription', error),
   });
   let closing: Promise<void> | undefined;
   const common: Common = {

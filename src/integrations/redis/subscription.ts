@@ -5,9 +5,9 @@ import { isRefusal } from './connection';
 import type { Driver, Subscriber } from './driver';
 import { SLOTS } from './slots';
 
-/** A connection that broke, or was refused, is not tried again sooner. */
-const RETRY_MS = 300;
-const RETRY_AFTER_REFUSAL_MS = 10_000;
+const FIRST_BACKOFF_MS = 300;
+/** Five failures in a row lead to this, and a refusal does at once. */
+const LONGEST_BACKOFF_MS = 9600;
 
 /** One command for each, since a server that gives channels slots refuses several at once. */
 const subscribeTo = (subscriber: Subscriber, channels: string[]): Promise<unknown> =>
@@ -16,6 +16,7 @@ const subscribeTo = (subscriber: Subscriber, channels: string[]): Promise<unknow
 export interface SubscriptionOwner {
   progress(): void;
   refused(error: unknown): void;
+  keepsFailing(error: unknown): void;
 }
 
 /**
@@ -25,7 +26,10 @@ export interface SubscriptionOwner {
 export class Subscription {
   private readonly listeners = new Map<string, Set<(text: string) => void>>();
   private subscriber: Promise<Subscriber> | undefined;
+  private openedAt = 0;
   private retryAt = 0;
+  /** The wait after a connection breaks, and the time that one may stay silent. It doubles with each that was of no use. */
+  private backoff = FIRST_BACKOFF_MS;
   private ready: Promise<unknown> = NativePromise.resolve();
 
   /** On a cluster the first connection is to the master of `slot`, and each later one to that of a random slot. */
@@ -68,33 +72,59 @@ export class Subscription {
     if (this.driver.state() === 'closed') this.cut(0);
   }
 
+  /** Messages have been missing `since` then. The connection may have gone silent without closing, or be slow to open. */
+  replaceIfSilent(since: number): void {
+    if (!this.subscriber || performance.now() - Math.max(since, this.openedAt) < this.backoff) return;
+    this.cut(0);
+    this.backOff(new Error('no message has arrived'));
+  }
+
   /** Drops the connection. The next `open` makes another. */
-  cut(retryMs = RETRY_MS): void {
+  cut(retryMs: number): void {
     this.subscriber?.then((each) => each.end(), ignore);
     this.subscriber = undefined;
     this.retryAt = performance.now() + retryMs;
   }
 
+  private backOff(error: unknown): void {
+    this.backoff = Math.min(2 * this.backoff, LONGEST_BACKOFF_MS);
+    if (this.backoff === LONGEST_BACKOFF_MS) this.owner.keepsFailing(error);
+  }
+
+  private recoverFrom(error: unknown, hadSubscribed: boolean): void {
+    if (isRefusal(error)) return this.cut((this.backoff = LONGEST_BACKOFF_MS));
+    // An idle timeout on the way cuts one good connection after another.
+    if (hadSubscribed) return this.cut((this.backoff = FIRST_BACKOFF_MS));
+    this.cut(this.backoff);
+    this.backOff(error);
+  }
+
   private connect(): Promise<void> {
+    this.openedAt = performance.now();
     return new NativePromise((resolve, reject) => {
+      let hasSubscribed = false;
       const fail = (error: unknown = new Error('the subscription was cut')): void => {
-        const refused = isRefusal(error);
-        if (this.subscriber === subscriber) this.cut(refused ? RETRY_AFTER_REFUSAL_MS : RETRY_MS);
-        if (!refused) return reject(error);
+        if (this.subscriber === subscriber) this.recoverFrom(error, hasSubscribed);
+        if (!isRefusal(error)) return reject(error);
         this.owner.refused(error);
         resolve();
       };
-      const message = (channel: string, text: string): void =>
+      const succeed = (): void => {
+        hasSubscribed = true;
+        this.owner.progress();
+        resolve();
+      };
+      const message = (channel: string, text: string): void => {
+        this.backoff = FIRST_BACKOFF_MS;
         this.listeners.get(channel)?.forEach((listener) => listener(text));
+      };
       const subscriber = this.driver.openSubscriber(
         { message, progress: () => this.owner.progress(), cut: fail },
         this.slot,
       );
       this.subscriber = subscriber;
       this.slot = randomInt(SLOTS);
-      subscriber
-        .then((each) => subscribeTo(each, [...this.listeners.keys()]))
-        .then(() => (this.owner.progress(), resolve()), fail);
+      subscriber.then((each) => subscribeTo(each, [...this.listeners.keys()])).then(succeed, fail);
     });
   }
 }
