@@ -100,6 +100,16 @@ async function expectRecovery(ms) {
     if (now() >= end) return void outages.push({ process: index, notRecoveredWithin: ms });
   }
 }
+/** Nor would it show a subscription that stays away, or one that was left behind. */
+async function expectOneSubscriptionEach(ms) {
+  const countAt = (node) => node.command('PUBSUB', 'NUMSUB', 'memokit:v1:invalidations');
+  for (const end = now() + ms; ; await sleep(200)) {
+    const counts = await Promise.all((redis.nodes ?? [redis]).map(countAt));
+    const subscriptions = counts.reduce((sum, [, count]) => sum + count, 0);
+    if (subscriptions === fleet.length) return;
+    if (now() >= end) return void outages.push({ subscriptions, processes: fleet.length });
+  }
+}
 const faults = (values.cluster ? ofCluster : ofOneServer)({ redis, fleet, random, replace, expectRecovery });
 
 try {
@@ -126,6 +136,7 @@ try {
     await faults[name]();
     if (/partition|pause|refused/.test(name)) cutOffs.push({ from, to: now() });
   }
+  await expectOneSubscriptionEach(15_000);
 } finally {
   for (const { proxy, stop } of fleet) await stop().then(() => proxy?.stop());
   await redis.stop();
