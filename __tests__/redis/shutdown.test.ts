@@ -1,6 +1,6 @@
 // Clients differ in what they say of themselves once they are closed, by version, topology and way of closing.
 import { RedisServer } from '../support/redis-server.cjs';
-import { RedisCluster, RedisSentinel } from '../support/redis-topologies.cjs';
+import { RedisCluster, RedisSentinel, subscribersOn } from '../support/redis-topologies.cjs';
 import { clientsOf, expectExit, Fleet, until } from './fleet';
 
 let fleet;
@@ -52,14 +52,10 @@ describe.each([
       processes.push(await fleet.spawn({ ...settings, clientOptions }));
     await fleet.warm(...processes);
     const nodes = nodesOf(fleet.redis);
-    const subscribers = async () => {
-      const counts = nodes.map((node) => node.command('PUBSUB', 'NUMSUB', 'memokit:v1:invalidations'));
-      return (await Promise.all(counts)).reduce((sum, [, count]) => sum + count, 0);
-    };
     for (const node of nodes) await node.command('CLIENT', 'KILL', 'TYPE', 'pubsub');
-    await until(async () => (await subscribers()) >= processes.length);
+    await until(async () => (await subscribersOn(nodes)) >= processes.length);
     for (const process of processes) await process('closeStore').then(() => process('endClient'));
-    await until(async () => (await subscribers()) === 0, 2000);
+    await until(async () => (await subscribersOn(nodes)) === 0, 2000);
     await Promise.all(processes.map(expectExit));
   });
 

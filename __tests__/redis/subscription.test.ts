@@ -2,14 +2,14 @@
 import { redisStore } from 'memokit/redis';
 import { deferred } from '../support';
 import { clients } from '../support/redis-clients.cjs';
+import { subscribersOn } from '../support/redis-topologies.cjs';
 import { clientsOf, Fleet, until, untilDropped } from './fleet';
 
 let fleet;
 beforeEach(() => (fleet = new Fleet()).start());
 afterEach(() => fleet.stop());
 
-const CHANNEL = 'memokit:v1:invalidations';
-const subscribers = async () => (await fleet.redis.command('PUBSUB', 'NUMSUB', CHANNEL))[1];
+const subscribers = () => subscribersOn([fleet.redis]);
 const denyChannels = () => fleet.redis.command('ACL', 'SETUSER', 'default', 'resetchannels');
 
 /** Until the condition holds, `writer` invalidates and `reader` misses, without waiting for earlier calls. */

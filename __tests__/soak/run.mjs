@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { FaultyProxy } from '../support/faulty-proxy.cjs';
 import { RedisServer } from '../support/redis-server.cjs';
-import { RedisCluster } from '../support/redis-topologies.cjs';
+import { RedisCluster, subscribersOn } from '../support/redis-topologies.cjs';
 import { rpc } from '../support/rpc.cjs';
 import { seeded } from '../../bench/random.mjs';
 import { violations } from './check.mjs';
@@ -102,10 +102,8 @@ async function expectRecovery(ms) {
 }
 /** Nor would it show a subscription that stays away, or one that was left behind. */
 async function expectOneSubscriptionEach(ms) {
-  const countAt = (node) => node.command('PUBSUB', 'NUMSUB', 'memokit:v1:invalidations');
   for (const end = now() + ms; ; await sleep(200)) {
-    const counts = await Promise.all((redis.nodes ?? [redis]).map(countAt));
-    const subscriptions = counts.reduce((sum, [, count]) => sum + count, 0);
+    const subscriptions = await subscribersOn(redis.nodes ?? [redis]);
     if (subscriptions === fleet.length) return;
     if (now() >= end) return void outages.push({ subscriptions, processes: fleet.length });
   }

@@ -13,6 +13,12 @@ const NO_DELAY = ['--repl-diskless-sync-delay', 0];
 const isInSync = async (replica) =>
   (await replica.command('INFO', 'replication')).includes('master_link_status:up');
 
+/** How many connections to these servers listen for the invalidations of the default prefix. */
+async function subscribersOn(nodes) {
+  const replies = nodes.map((node) => node.command('PUBSUB', 'NUMSUB', 'memokit:v1:invalidations'));
+  return (await Promise.all(replies)).reduce((sum, [, count]) => sum + count, 0);
+}
+
 class RedisCluster {
   nodes = [];
 
@@ -146,4 +152,4 @@ class RedisSentinel {
   }
 }
 
-module.exports = { RedisCluster, RedisSentinel, until };
+module.exports = { RedisCluster, RedisSentinel, subscribersOn, until };
