@@ -56,6 +56,7 @@ let store;
 const parent = rpc(process, {
   async start() {
     if (connects) await ready;
+    if (settings.selects !== undefined) await client.select(settings.selects);
     // Generous, since a busy test machine must not pass for a dead Redis.
     store = redisStore(client, { timeout: '1s', ...settings.store });
     configure({ store, onError: (error) => reports.push(error), ...settings.configuration });

@@ -76,6 +76,27 @@ describe.each([
   });
 });
 
+test.each(clientsOf(['clients', 'olderClients']))(
+  'the last invalidation goes to the database that $client selected',
+  async (settings) => {
+    await (fleet = new Fleet()).start();
+    const reader = await fleet.spawn({ ...strict, selects: 2 });
+    const closing = await fleet.spawn({ ...settings, clientOptions: { db: 1, database: 1 }, selects: 2 });
+    await fleet.warm(closing);
+    const { proxy } = closing;
+    const { opened } = proxy;
+    // While it tries to reconnect, ioredis goes by its options again.
+    proxy.partition(true);
+    await until(() => proxy.opened > opened + 3);
+    await closing('endClient');
+    proxy.partition(false);
+    fleet.truth = 'new';
+    await closing('write', 'id:1');
+    await closing('closeStore');
+    expect(await reader('find', 1)).toBe('new');
+  },
+);
+
 describe('with ioredis waiting to reconnect to a Redis that is back', () => {
   beforeEach(() => (fleet = new Fleet()).start());
 

@@ -40,6 +40,8 @@ export interface Emitter {
     keyPrefix?: unknown;
     enableAutoPipelining?: boolean;
     autoResendUnfulfilledCommands?: boolean;
+    database?: number;
+    disableClientInfo?: boolean;
     host?: string;
     port?: number;
     socket?: object;

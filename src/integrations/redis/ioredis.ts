@@ -6,6 +6,9 @@ import type { Argument, Driver, Emitter, Listener, Subscriber } from './driver';
 export interface Ioredis extends Emitter {
   readonly status: string;
   readonly isCluster?: boolean;
+  /** The database that `select` chose, which a duplicate does not inherit. The second holds it during a reconnect. */
+  readonly condition?: { readonly select: number } | null;
+  readonly prevCondition?: Ioredis['condition'];
   readonly stream?: { readonly bytesRead: number; unref(): void; destroy(): void };
   /** For each slot of a cluster the addresses of its nodes, the master first. */
   readonly slots: (string[] | undefined)[];
@@ -104,7 +107,9 @@ export function ioredisDriver(client: Ioredis): Driver {
     refreshSlots: () => client.refreshSlotsCache?.(),
     openSubscriber: async (listener, slot) => subscriberAt(await nodeToSubscribeAt(client, slot), listener),
     async openSpare() {
-      const spare = client.isCluster ? client.duplicate([], DUPLICATE) : client.duplicate(DUPLICATE);
+      const condition = client.prevCondition ?? client.condition;
+      const options = { ...DUPLICATE, ...(condition && { db: condition.select }) };
+      const spare = client.isCluster ? client.duplicate([], options) : client.duplicate(options);
       spare.on('error', ignore);
       return { driver: ioredisDriver(spare), end: () => spare.disconnect() };
     },

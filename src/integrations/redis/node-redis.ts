@@ -14,12 +14,16 @@ export interface NodeRedis extends Emitter {
   readonly slots?: { master: ClusterNode }[];
   readonly masters: ClusterNode[];
   readonly _slots?: { rediscover?(startWith: NodeRedis): Promise<void> };
+  /** Only the client of Sentinel has this. */
+  readonly getMasterNode?: unknown;
   nodeClient(node: ClusterNode): NodeRedis | Promise<NodeRedis>;
   clusterSlots(): Promise<{ from: number; to: number; master: ClusterNode }[]>;
   duplicate(overrides: { socket: object }): NodeRedis;
   eval(script: string, options: { keys: string[]; arguments: Argument[] }): Promise<unknown>;
   evalSha(sha: string, options: { keys: string[]; arguments: Argument[] }): Promise<unknown>;
+  sendCommand(words: string[]): Promise<unknown>;
   connect(): Promise<unknown>;
+  select(database: number): Promise<unknown>;
   subscribe(channel: string, listener: (text: string, channel: string) => void): Promise<unknown>;
   unsubscribe(channel: string): Promise<unknown>;
   unref?(): void;
@@ -78,11 +82,23 @@ async function refreshSlots(cluster: NodeRedis, slot: number): Promise<void> {
   if (range && range.master.id !== known!.id) await cluster._slots?.rediscover?.(node);
 }
 
+/** The client does not tell what `select` has chosen, so Redis is asked. Some proxies allow no such question. */
+async function databaseOf(client: NodeRedis): Promise<number | undefined> {
+  if (client.slots || client.getMasterNode || client.options?.disableClientInfo) return undefined;
+  const found = / db=(\d+)/.exec(String(await client.sendCommand(['CLIENT', 'INFO'])));
+  return found ? Number(found[1]) : undefined;
+}
+
 export function nodeRedisDriver(client: NodeRedis): Driver {
   let wasOpen = false;
+  let database: number | undefined;
   return {
     keyPrefix: String((client.options ?? client._options)?.keyPrefix ?? ''),
-    evaluate: (command, script, keys, args) => client[command](script, { keys, arguments: args }),
+    evaluate(command, script, keys, args) {
+      // A spare is needed when this client can no longer ask, so it does when it first uses each script.
+      if (command === 'eval') databaseOf(client).then((found) => (database = found), ignore);
+      return client[command](script, { keys, arguments: args });
+    },
     state() {
       wasOpen ||= client.isOpen;
       return client.isOpen ? 'usable' : wasOpen ? 'closed' : 'dormant';
@@ -92,9 +108,11 @@ export function nodeRedisDriver(client: NodeRedis): Driver {
     async openSpare() {
       const { connection, ready, end } = openDuplicate(client, true);
       connection.on('error', ignore);
+      const isElsewhere = database !== undefined && database !== (client.options?.database ?? 0);
+      const selected = isElsewhere ? ready.then(() => connection.select(database!)) : ready;
       const driver = nodeRedisDriver(connection);
       return {
-        driver: { ...driver, evaluate: (...args) => ready.then(() => driver.evaluate(...args)) },
+        driver: { ...driver, evaluate: (...args) => selected.then(() => driver.evaluate(...args)) },
         end,
       };
     },
