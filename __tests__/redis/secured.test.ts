@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { TlsRedisServer as Server } from '../support/redis-server.cjs';
 import { RedisCluster, RedisSentinel } from '../support/redis-topologies.cjs';
-import { clientsOf, expectExit, Fleet, until, untilDropped } from './fleet';
+import { clientsOf, expectExit, Fleet, isUp, until, untilDropped } from './fleet';
 
 const [advice] = /^An ACL user needs.*?\./m.exec(readFileSync(`${__dirname}/../../docs/redis.md`, 'utf8'));
 const documentedRights = [...advice.replaceAll('PREFIX', 'memokit').matchAll(/`(.+?)`/g)].map(([, right]) =>
@@ -92,6 +92,17 @@ describe.each(Object.entries(deployments))('%s, over TLS and with the documented
     expect(await onEach('ACL', 'LOG')).toEqual([]);
     expect((await Promise.all(processes.map((process) => process('messages')))).flat()).toEqual([]);
   });
+
+  if (family === 'clients')
+    test('a spare takes over from a connection that has gone silent', async () => {
+      const processes = [];
+      for (const settings of clients) processes.push(await spawn(settings));
+      await fleet.warm(...processes);
+      for (const { proxy } of processes) proxy.silenceConnections();
+      for (const wanted of [false, true])
+        for (const process of processes) await until(async () => (await isUp(process)) === wanted);
+      expect(await onEach('ACL', 'LOG')).toEqual([]);
+    });
 
   test('the last invalidation gets out after the client has ended, and the process exits', async () => {
     const reader = await spawn({ ...clients[0], options: { local: false } });

@@ -20,10 +20,11 @@ class FaultyProxy {
   /** The bytes that have passed, in both directions. */
   bytes = 0;
 
+  /** New connections go to `redisPort`. Changing it is how a hosted Redis moves its address to another server. */
   static async start(redisPort) {
-    const proxy = new FaultyProxy();
+    const proxy = Object.assign(new FaultyProxy(), { redisPort });
     proxy.server = createServer({ noDelay: true }, (near) =>
-      proxy.relay(near, connect({ port: redisPort, host: '127.0.0.1', noDelay: true })),
+      proxy.relay(near, connect({ port: proxy.redisPort, host: '127.0.0.1', noDelay: true })),
     );
     await once(proxy.server.listen(0, '127.0.0.1'), 'listening');
     proxy.port = proxy.server.address().port;
@@ -74,6 +75,11 @@ class FaultyProxy {
   /** The connection stays open, and nothing passes. */
   silenceSubscription() {
     for (const link of this.links) link.silent ||= link.subscribes;
+  }
+
+  /** The same for every open connection, as when a host has died. New ones work. */
+  silenceConnections() {
+    for (const link of this.links) link.silent = true;
   }
 
   partition(on) {

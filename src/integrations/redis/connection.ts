@@ -1,6 +1,7 @@
 import { NativePromise } from '../../support/async';
 import { stripped } from './concealing';
-import type { Argument, Driver } from './driver';
+import type { Detour } from './detour';
+import type { Argument, Driver, Spare } from './driver';
 import { afterRequests } from './gather';
 import type { Script } from './scripts';
 
@@ -25,13 +26,16 @@ function isOutOfService(driver: Driver): boolean {
   return state === 'reconnecting' || state === 'closed';
 }
 
-/** Runs scripts on the application's client. All shards of a store share one. */
+/** Runs scripts on the application's client, or on a spare where that cannot. All shards of a store share one. */
 export class Connection {
   isClosed = false;
   private isClosing = false;
-  private spare: ReturnType<Driver['openSpare']> | undefined;
+  private spare: Spare | undefined;
 
-  constructor(readonly driver: Driver) {}
+  constructor(
+    readonly driver: Driver,
+    readonly detour: Detour,
+  ) {}
 
   /**
    * EVAL both runs and loads a script, so it is used the first time, and whenever Redis has forgotten the
@@ -50,15 +54,17 @@ export class Connection {
       const isForgotten = String(error).includes('NOSCRIPT');
       // An application often closes its client before the store, and the last invalidations must still get out.
       const needsSpare =
-        this.isClosing && !this.isClosed && (isOutOfService(this.driver) || /closed/i.test(String(error)));
+        this.isClosing &&
+        !this.isClosed &&
+        (isOutOfService(this.detour.route()) || /closed/i.test(String(error)));
       if (!isForgotten && !needsSpare) throw error;
       // A spare gets the time to connect once, or each probe would prolong the wait for a Redis that is gone.
       if (isForgotten || !this.spare) onProgress();
-      const { driver } = needsSpare ? await (this.spare ??= this.driver.openSpare()) : this;
+      const driver = needsSpare ? (this.spare ??= this.driver.openSpare()).driver : this.detour.route();
       return this.evaluate(driver, script, false, keys, args).catch(rethrowStripped);
     };
     try {
-      return this.evaluate(this.driver, script, isLoaded, keys, args).catch(recover);
+      return this.evaluate(this.detour.route(), script, isLoaded, keys, args).catch(recover);
     } catch (thrown) {
       return recover(thrown);
     }
@@ -71,7 +77,8 @@ export class Connection {
     // Leases that were just given up are still being gathered.
     await new NativePromise((goOn) => afterRequests(goOn));
     this.isClosed = true;
-    (await this.spare)?.end();
+    this.spare?.end();
+    this.detour.end();
   }
 
   private evaluate(

@@ -17,6 +17,12 @@ export interface Subscriber {
   end(): void;
 }
 
+/** A second client like the application's, on the same database. */
+export interface Spare {
+  readonly driver: Driver;
+  end(): void;
+}
+
 export interface Driver {
   /** What the client puts before keys. Neither client does so for channels. */
   readonly keyPrefix: string;
@@ -25,12 +31,13 @@ export interface Driver {
   state(): 'usable' | 'dormant' | 'reconnecting' | 'closed';
   /** The bytes that the client's one connection has read, if it tells. */
   received?(): number | undefined;
+  /** Whether the client is connected, and has neither a cluster nor Sentinel to tell it of a new master. */
+  isTiedToServer(): boolean;
   /** Has the client of a cluster find out whether `slot` has a new master. */
   refreshSlots?(slot: number): void;
   /** A cluster sends each message to every node, so a plain connection to the master of any `slot` will do. */
   openSubscriber(listener: Listener, slot: number): Promise<Subscriber>;
-  /** A second client like the application's, for when that one has been closed. */
-  openSpare(): Promise<{ driver: Driver; end(): void }>;
+  openSpare(): Spare;
 }
 
 export interface Emitter {
@@ -40,6 +47,7 @@ export interface Emitter {
     keyPrefix?: unknown;
     enableAutoPipelining?: boolean;
     autoResendUnfulfilledCommands?: boolean;
+    sentinels?: unknown;
     database?: number;
     disableClientInfo?: boolean;
     host?: string;

@@ -38,6 +38,10 @@ const DUPLICATE = { enableOfflineQueue: true, lazyConnect: false, failoverDetect
 /** A subscription that fails is replaced. Retrying the Sentinels would keep the process alive. */
 const NO_RECOVERY = { sentinelRetryStrategy: null, retryStrategy: null };
 
+function letProcessExit(connection: Ioredis): void {
+  connection.on('connect', () => connection.stream?.unref());
+}
+
 async function nodeToSubscribeAt(client: Ioredis, slot: number): Promise<Ioredis> {
   if (!client.isCluster) return client;
   if (client.status === 'wait') client.connect().catch(ignore);
@@ -51,7 +55,7 @@ async function nodeToSubscribeAt(client: Ioredis, slot: number): Promise<Ioredis
 function subscriberAt(node: Ioredis, { message, progress, cut }: Listener): Subscriber {
   const connection = node.duplicate({ ...DUPLICATE, ...NO_RECOVERY });
   connection.on('message', message);
-  connection.on('connect', () => connection.stream?.unref());
+  letProcessExit(connection);
   for (const event of ['connect', 'ready']) connection.on(event, progress);
   for (const event of ['error', 'close']) connection.on(event, cut);
   return {
@@ -104,13 +108,15 @@ export function ioredisDriver(client: Ioredis): Driver {
     // While it reconnects, bytes arrive that answer none of the waiting commands.
     received: () => (client.status === 'ready' ? client.stream?.bytesRead : undefined),
     state: () => STATES[client.status] ?? 'usable',
+    isTiedToServer: () => client.status === 'ready' && !client.isCluster && !client.options?.sentinels,
     refreshSlots: () => client.refreshSlotsCache?.(),
     openSubscriber: async (listener, slot) => subscriberAt(await nodeToSubscribeAt(client, slot), listener),
-    async openSpare() {
+    openSpare() {
       const condition = client.prevCondition ?? client.condition;
       const options = { ...DUPLICATE, ...(condition && { db: condition.select }) };
       const spare = client.isCluster ? client.duplicate([], options) : client.duplicate(options);
       spare.on('error', ignore);
+      letProcessExit(spare);
       return { driver: ioredisDriver(spare), end: () => spare.disconnect() };
     },
   };

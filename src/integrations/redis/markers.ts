@@ -53,17 +53,26 @@ export class Markers {
     since: Position,
     layout = '',
   ): Promise<{ position: Position; tags: string[]; isLost: boolean }> {
-    const [text, missed, known = ''] = await this.run(CATCH_UP, [], [...positionArguments(since), layout]);
+    const [text, missed, known = ''] = await this.locate(CATCH_UP, [], [...positionArguments(since), layout]);
     const tags = splitTags(String(missed));
     return { position: positionIn(text), tags: tags ?? splitTags(String(known)) ?? [], isLost: !tags };
   }
 
   /** For a script that writes the witness. Returns the position, and the rest of the reply. */
   async advance(script: Script, keys: string[], args: string[]): Promise<[Position, string]> {
-    const [text, rest] = await this.run(script, keys, args);
+    const [text, rest] = await this.locate(script, keys, args);
     const position = positionIn(text);
     if (position.epoch !== this.witnessed.epoch) this.endedEpoch = this.witnessed.epoch;
     this.witnessed = position;
     return [position, String(rest ?? '')];
+  }
+
+  /** For a script that returns a position. A late one from a server that was left would pass for another failover. */
+  private async locate(script: Script, keys: string[], args: string[]): Promise<unknown[]> {
+    const { detour } = this.connection;
+    const route = detour.route();
+    const reply = await this.run(script, keys, args);
+    if (detour.route() !== route) throw new Error('the answer came on a connection that is no longer used');
+    return reply;
   }
 }

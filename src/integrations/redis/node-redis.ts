@@ -9,6 +9,7 @@ interface ClusterNode {
 
 export interface NodeRedis extends Emitter {
   readonly isOpen: boolean;
+  readonly isReady: boolean;
   readonly _options?: { keyPrefix?: unknown };
   /** Only a cluster has these four. */
   readonly slots?: { master: ClusterNode }[];
@@ -40,10 +41,10 @@ interface Duplicate {
  * Starts to connect a duplicate. A socket that is still connecting survives `destroy`, so a signal ends it. A client
  * of a cluster or of Sentinel takes no signal, and is destroyed again once it has connected.
  */
-function openDuplicate(client: NodeRedis, holdsProcess: boolean): Duplicate {
+function openDuplicate(client: NodeRedis): Duplicate {
   const sockets = new AbortController();
   const connection = client.duplicate({ socket: { ...client.options?.socket, signal: sockets.signal } });
-  if (!holdsProcess) connection.unref?.();
+  connection.unref?.();
   const destroy = async (): Promise<unknown> => connection.destroy();
   const ready = connection.connect();
   ready.catch(ignore);
@@ -60,7 +61,7 @@ function openDuplicate(client: NodeRedis, holdsProcess: boolean): Duplicate {
 
 async function openSubscriber(client: NodeRedis, listener: Listener, slot: number): Promise<Subscriber> {
   const node = client.slots ? await client.nodeClient(client.slots[slot].master) : client;
-  const { connection, ready, end } = openDuplicate(node, false);
+  const { connection, ready, end } = openDuplicate(node);
   // It ends at once, since a moment later it would be reconnecting, and some versions cannot be stopped then.
   connection.on('error', (error) => (listener.cut(error), end()));
   for (const event of ['connect', 'ready']) connection.on(event, listener.progress);
@@ -82,9 +83,11 @@ async function refreshSlots(cluster: NodeRedis, slot: number): Promise<void> {
   if (range && range.master.id !== known!.id) await cluster._slots?.rediscover?.(node);
 }
 
+const hasOneAddress = (client: NodeRedis): boolean => !client.slots && !client.getMasterNode;
+
 /** The client does not tell what `select` has chosen, so Redis is asked. Some proxies allow no such question. */
 async function databaseOf(client: NodeRedis): Promise<number | undefined> {
-  if (client.slots || client.getMasterNode || client.options?.disableClientInfo) return undefined;
+  if (!hasOneAddress(client) || client.options?.disableClientInfo) return undefined;
   const found = / db=(\d+)/.exec(String(await client.sendCommand(['CLIENT', 'INFO'])));
   return found ? Number(found[1]) : undefined;
 }
@@ -103,10 +106,11 @@ export function nodeRedisDriver(client: NodeRedis): Driver {
       wasOpen ||= client.isOpen;
       return client.isOpen ? 'usable' : wasOpen ? 'closed' : 'dormant';
     },
+    isTiedToServer: () => client.isReady && hasOneAddress(client),
     refreshSlots: (slot) => void refreshSlots(client, slot).catch(ignore),
     openSubscriber: (listener, slot) => openSubscriber(client, listener, slot),
-    async openSpare() {
-      const { connection, ready, end } = openDuplicate(client, true);
+    openSpare() {
+      const { connection, ready, end } = openDuplicate(client);
       connection.on('error', ignore);
       const isElsewhere = database !== undefined && database !== (client.options?.database ?? 0);
       const selected = isElsewhere ? ready.then(() => connection.select(database!)) : ready;

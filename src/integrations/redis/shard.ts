@@ -29,7 +29,7 @@ export interface Common extends Settings {
   /** What the names of channels begin with. */
   readonly channels: string;
   /** Reports a problem the first time that its `topic` comes up. */
-  warnOnce(topic: 'channels' | 'subscription' | 'markers', cause?: unknown): void;
+  warnOnce(topic: 'channels' | 'subscription' | 'detour' | 'markers', cause?: unknown): void;
   close(): Promise<void>;
 }
 
@@ -131,13 +131,15 @@ export class Shard implements Store {
   /** It is asked only when something has failed. A master that is silent never says that it has been replaced. */
   async ping(): Promise<void> {
     const { connection, subscription } = this.common;
-    const { driver } = connection;
+    const { driver, detour } = connection;
     subscription.endWithClient();
     if (performance.now() - this.refreshedAt >= SLOTS_REFRESH_MS && driver.state() === 'usable') {
       this.refreshedAt = performance.now();
       driver.refreshSlots?.(slotOfKey(driver.keyPrefix + this.markers.key));
     }
+    if (!connection.isClosed) detour.beforeProbe(this.markers.leaseKey('probe'));
     await this.feed.beat();
+    detour.noteRecovery();
   }
 
   async sync(): Promise<void> {
@@ -161,7 +163,7 @@ export class Shard implements Store {
   }
 
   received(): number | undefined {
-    return this.common.connection.driver.received?.();
+    return this.common.connection.detour.route().received?.();
   }
 
   isDormant(): boolean {

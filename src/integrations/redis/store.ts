@@ -2,6 +2,7 @@
 import { randomInt, randomUUID } from 'node:crypto';
 import type { Store } from '../../cluster/store';
 import { Connection } from './connection';
+import { Detour } from './detour';
 import type { Driver } from './driver';
 import { Hub } from './hub';
 import { type Common, type Settings, Shard } from './shard';
@@ -19,12 +20,15 @@ export function createStore(driver: Driver, prefix: string, shardCount: number, 
     subscription:
       "the store's subscription keeps failing, so invalidations travel by heartbeat, which takes up to a second. " +
       'Check that your client can open one more connection, and that any proxy on the way passes pub/sub.',
+    detour:
+      "your Redis client's connection kept failing where a new one works, so the store now uses one of its own. " +
+      'The address has probably moved to another server. Reconnect the client if you send it other commands too.',
     markers:
       `an entry that was still alive had to be computed anew, because over ${settings.maxMarkers} invalidations ` +
       'came since it was last read. Raise `maxMarkers` in redisStore(), or invalidate fewer distinct tags.',
   };
   const warned = new Set<string>();
-  const connection = new Connection(driver);
+  const connection = new Connection(driver, new Detour(driver, () => common.warnOnce('detour')));
   const subscription = new Subscription(driver, shardCount > 1 ? randomInt(SLOTS) : slotOf(prefix), {
     progress: () => [store, ...shards].forEach(({ watcher }) => watcher?.progress?.()),
     refused: (error) => common.warnOnce('channels', error),
