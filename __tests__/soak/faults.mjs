@@ -60,6 +60,12 @@ export function ofOneServer(soak) {
     },
     'cut subscription': () => pick(fleet).proxy.cutSubscription(),
     'silent subscription': () => pick(fleet).proxy.silenceSubscription(),
+    async 'silent connections'() {
+      pick(fleet).proxy.silenceConnections();
+      // By then the process has noticed.
+      await sleep(1000);
+      await soak.expectRecovery(4000);
+    },
     async corruption() {
       for (const key of (await redis.command('KEYS', '*:entry:*')).slice(0, 10))
         await redis.command('SET', key, 'garbage');

@@ -132,7 +132,7 @@ try {
     if (/restart|flush|eviction|failover|crashed|silent master/.test(name)) losses.push(now());
     const from = now();
     await faults[name]();
-    if (/partition|pause|refused/.test(name)) cutOffs.push({ from, to: now() });
+    if (/partition|pause|refused|silent connections/.test(name)) cutOffs.push({ from, to: now() });
   }
   await expectOneSubscriptionEach(15_000);
 } finally {
