@@ -37,6 +37,16 @@ function moveAddressTo(server) {
   for (const { proxy } of fleet.processes) proxy.redisPort = server.port;
 }
 
+/** Resolves with a new master, once the processes have left the old one for it. */
+async function failOver(processes) {
+  const master = await startSuccessor();
+  moveAddressTo(master);
+  await fleet.redis.command('REPLICAOF', '127.0.0.1', master.port);
+  await untilAllAre(false, processes);
+  await untilAllAre(true, processes);
+  return master;
+}
+
 describe('with one address', () => {
   const families = ['clients', 'olderClients'];
   beforeEach(() => (fleet = new Fleet()).start(RedisServer.start('--repl-diskless-sync-delay', 0)));
@@ -85,17 +95,50 @@ describe('with one address', () => {
     expect(await scoresOf('#epoch')).toEqual(epoch);
   });
 
+  test('a later outage does not lead back to the server that was left', async () => {
+    const processes = await spawnEach(families);
+    const master = await failOver(processes);
+    await fleet.redis.command('REPLICAOF', 'NO', 'ONE');
+    master.pause();
+    await untilAllAre(false, processes);
+    await sleep(2000);
+    expect(await all(processes, isUp)).not.toContain(true);
+    master.resume();
+    await untilAllAre(true, processes, 1000);
+  });
+
+  test('it returns to a client that has lost its connection in an outage', async () => {
+    const processes = await spawnEach(families);
+    await failOver(processes);
+    for (const { proxy } of processes) proxy.partition(true);
+    await untilAllAre(false, processes);
+    await sleep(2000);
+    for (const { proxy } of processes) proxy.partition(false);
+    await untilAllAre(true, processes);
+    await until(async () => (await scriptConnectionsTo(successors[0])) === processes.length);
+    await until(() => processes.every(({ proxy }) => proxy.links.size === 2));
+  });
+
+  test('a spare that reconnects again and again leaks no listeners', async () => {
+    const processes = await spawnEach(families);
+    const master = await failOver(processes);
+    await all(processes, (process) => process('messages'));
+    // Node warns at the eleventh.
+    for (let cuts = 0; cuts < 12; cuts++) {
+      await master.command('CLIENT', 'KILL', 'TYPE', 'normal');
+      await until(async () => (await scriptConnectionsTo(master)) === processes.length);
+    }
+    const messages = await all(processes, (process) => process('messages'));
+    expect(messages.flat().filter((text) => text.includes('leak'))).toEqual([]);
+  });
+
   test.each([
     ['its client', ['endClient']],
     ['its client, and then the store', ['endClient', 'closeStore']],
     ['the store', ['closeStore']],
   ])('the spare ends when a process closes %s', async (_, steps) => {
     const processes = await spawnEach(families, { clientOptions: { pingInterval: 100 } });
-    const master = await startSuccessor();
-    moveAddressTo(master);
-    await fleet.redis.command('REPLICAOF', '127.0.0.1', master.port);
-    await untilAllAre(false, processes);
-    await untilAllAre(true, processes);
+    const master = await failOver(processes);
     const connections = async () =>
       (await master.command('CLIENT', 'LIST', 'TYPE', 'normal')).match(/^id=/gm);
     const before = (await connections()).length;

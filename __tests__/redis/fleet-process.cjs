@@ -20,6 +20,7 @@ const { now } = Date;
 Date.now = () => now() + skew;
 
 const reports = [];
+process.on('warning', (warning) => reports.push(warning));
 const controller = new AbortController();
 const shared = { scope: 'cluster', ttl: '1m', tags: (id) => [`id:${id}`] };
 const load = async (id, _signal) => {

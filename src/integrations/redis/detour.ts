@@ -53,10 +53,13 @@ export class Detour {
   }
 
   private tryAnother(absentKey: string): void {
+    // The server that the client is still tied to may have woken up as a second master, so there is no way back.
+    const hasLeftClient = this.stage === 'taken';
     this.end();
     if (!this.client.isTiedToServer()) return;
     const spare = (this.spare = this.client.openSpare());
-    this.stage = 'on trial';
+    this.stage = hasLeftClient ? 'taken' : 'on trial';
+    if (hasLeftClient) return;
     spare.driver.evaluate('eval', TEST_WRITE, [absentKey], []).then(() => {
       if (this.spare !== spare) return;
       this.stage = 'passed';

@@ -1,5 +1,6 @@
 // The driver for node-redis, the package `redis`.
 import { randomInt } from 'node:crypto';
+import { getEventListeners } from 'node:events';
 import { ignore } from '../../support/values';
 import type { Argument, Driver, Emitter, Listener, Subscriber } from './driver';
 
@@ -37,6 +38,11 @@ interface Duplicate {
   end(): void;
 }
 
+function removeListeners(signal: AbortSignal): void {
+  for (const listener of getEventListeners(signal, 'abort'))
+    signal.removeEventListener('abort', listener as () => void);
+}
+
 /**
  * Starts to connect a duplicate. A socket that is still connecting survives `destroy`, so a signal ends it. A client
  * of a cluster or of Sentinel takes no signal, and is destroyed again once it has connected.
@@ -45,6 +51,8 @@ function openDuplicate(client: NodeRedis): Duplicate {
   const sockets = new AbortController();
   const connection = client.duplicate({ socket: { ...client.options?.socket, signal: sockets.signal } });
   connection.unref?.();
+  // Node leaves a listener on the signal for each socket, even after that has closed.
+  connection.on('reconnecting', () => removeListeners(sockets.signal));
   const destroy = async (): Promise<unknown> => connection.destroy();
   const ready = connection.connect();
   ready.catch(ignore);
