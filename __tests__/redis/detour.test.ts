@@ -47,6 +47,13 @@ async function failOver(processes) {
   return master;
 }
 
+async function expectRecoveryWithoutSpare(processes) {
+  await untilAllAre(true, processes);
+  await until(() => processes.every(({ proxy }) => proxy.links.size === 2), 2000);
+  for (const messages of await all(processes, (process) => process('messages')))
+    expect(messages).toEqual([expect.stringContaining('the store failed')]);
+}
+
 describe('with one address', () => {
   const families = ['clients', 'olderClients'];
   beforeEach(() => (fleet = new Fleet()).start(RedisServer.start('--repl-diskless-sync-delay', 0)));
@@ -163,10 +170,16 @@ describe('with one address', () => {
     await sleep(2500);
     expect(trials()).toEqual(processes.map(() => 2));
     await mendIt(fleet.redis);
-    await untilAllAre(true, processes);
-    await until(() => processes.every(({ proxy }) => proxy.links.size === 2), 2000);
-    for (const messages of await all(processes, (process) => process('messages')))
-      expect(messages).toEqual([expect.stringContaining('the store failed')]);
+    await expectRecoveryWithoutSpare(processes);
+  });
+
+  test('a client is not left when its scripts fail for a reason that a spare shares', async () => {
+    const processes = await spawnEach(families);
+    await fleet.redis.command('ACL', 'SETUSER', 'default', '-@sortedset');
+    await untilAllAre(false, processes);
+    await sleep(3500);
+    await fleet.redis.command('ACL', 'SETUSER', 'default', '+@all');
+    await expectRecoveryWithoutSpare(processes);
   });
 });
 

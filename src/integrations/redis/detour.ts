@@ -59,11 +59,19 @@ export class Detour {
     if (!this.client.isTiedToServer()) return;
     const spare = (this.spare = this.client.openSpare());
     this.stage = hasLeftClient ? 'taken' : 'on trial';
-    if (hasLeftClient) return;
-    spare.driver.evaluate('eval', TEST_WRITE, [absentKey], []).then(() => {
-      if (this.spare !== spare) return;
+    if (!hasLeftClient) this.compareWithClient(spare, absentKey);
+  }
+
+  /** If the client can write too, its connection is not why probes fail. */
+  private compareWithClient(spare: Spare, absentKey: string): void {
+    const ifItWrites = (driver: Driver, conclude: () => void): void =>
+      void driver.evaluate('eval', TEST_WRITE, [absentKey], []).then(() => {
+        if (this.spare === spare && this.stage !== 'taken') conclude();
+      }, ignore);
+    ifItWrites(this.client, () => this.end());
+    ifItWrites(spare.driver, () => {
       this.stage = 'passed';
       this.dueAt = undefined;
-    }, ignore);
+    });
   }
 }
