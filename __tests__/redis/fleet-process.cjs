@@ -91,6 +91,13 @@ const parent = rpc(process, {
     invalidateTags(tag);
     return store.close();
   },
+  closeOnceAlone(tag) {
+    process.once('disconnect', async () => {
+      await end();
+      invalidateTags(tag);
+      await store.close();
+    });
+  },
   closeStore: () => store.close(),
   async close() {
     await store.close();

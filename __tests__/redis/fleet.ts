@@ -26,7 +26,7 @@ export const clientsOf = (families) =>
 
 /** Lets go of the process, which nothing else may then keep alive. */
 export async function expectExit({ child }) {
-  child.disconnect();
+  if (child.connected) child.disconnect();
   await until(() => child.exitCode !== null, 5000);
   expect(child.exitCode).toBe(0);
 }

@@ -31,6 +31,10 @@ describe.each([
     ['has quit', closingAfter('quitClient')],
     ['is being ended', (process) => process('closeBothAtOnce', 'end', 'id:1')],
     ['is quitting', (process) => process('closeBothAtOnce', 'quit', 'id:1')],
+    [
+      'was all that kept the process alive',
+      (process) => process('closeOnceAlone', 'id:1').then(() => expectExit(process)),
+    ],
   ])('the last invalidation gets out though the client %s', async (_, shutDown) => {
     const reader = await fleet.spawn(strict);
     for (const settings of clientsOf(families)) {
