@@ -114,6 +114,19 @@ describe('a Redis Cluster of three masters', () => {
     },
   );
 
+  test.each(['ioredis 5', 'node-redis 6'])(
+    'a `keyPrefix` of %s that puts all shards in one slot is reported',
+    async (client) => {
+      const settings = { client, clientOptions: { keyPrefix: '{app}:' } };
+      const [withShards, without] = await fleet.spawnAll(sharded(settings), settings);
+      await fleet.warm(withShards, without);
+      await withShards('findEach', range(60));
+      expect((await onEach('DBSIZE')).filter((keys) => keys > 0)).toHaveLength(1);
+      expect(await withShards('messages')).toEqual([expect.stringContaining('all 12 shards in one slot')]);
+      expect(await without('messages')).toEqual([]);
+    },
+  );
+
   test('moving the slot is one outage', async () => {
     const process = await fleet.spawn({
       client: 'ioredis 5',

@@ -30,6 +30,8 @@ export class Hub extends Shard {
 
   /** A marker notes how far these shards have followed the hub, so nothing is missed while no process runs. */
   override async sync(): Promise<void> {
+    // Redis picks a key's slot by its first pair of braces.
+    if (this.common.connection.driver.keyPrefix.match(/{.*}/)) this.common.warnOnce('shards');
     await super.sync();
     const { position, tags, isLost } = await this.markers.catchUp(this.relayed, this.layout);
     this.relayed = position;

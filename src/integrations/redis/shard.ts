@@ -29,7 +29,7 @@ export interface Common extends Settings {
   /** What the names of channels begin with. */
   readonly channels: string;
   /** Reports a problem the first time that its `topic` comes up. */
-  warnOnce(topic: 'channels' | 'subscription' | 'detour' | 'markers', cause?: unknown): void;
+  warnOnce(topic: 'channels' | 'subscription' | 'detour' | 'shards' | 'markers', cause?: unknown): void;
   close(): Promise<void>;
 }
 

@@ -23,6 +23,9 @@ export function createStore(driver: Driver, prefix: string, shardCount: number, 
     detour:
       "your Redis client's connection kept failing where a new one works, so the store now uses one of its own. " +
       'The address has probably moved to another server. Reconnect the client if you send it other commands too.',
+    shards:
+      `the braces in your Redis client's keyPrefix '${driver.keyPrefix}' put all ${shardCount} shards in one slot. ` +
+      'Give redisStore() a client whose keyPrefix has no braces, or leave out `shards`.',
     markers:
       `an entry that was still alive had to be computed anew, because over ${settings.maxMarkers} invalidations ` +
       'came since it was last read. Raise `maxMarkers` in redisStore(), or invalidate fewer distinct tags.',
