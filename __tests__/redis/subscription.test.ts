@@ -10,7 +10,12 @@ beforeEach(() => (fleet = new Fleet()).start());
 afterEach(() => fleet.stop());
 
 const subscribers = () => subscribersOn([fleet.redis]);
-const denyChannels = () => fleet.redis.command('ACL', 'SETUSER', 'default', 'resetchannels');
+
+async function denyChannels() {
+  await fleet.redis.command('ACL', 'SETUSER', 'default', 'resetchannels');
+  // Redis 6.2 leaves those who have subscribed already connected.
+  await fleet.redis.command('CLIENT', 'KILL', 'TYPE', 'pubsub');
+}
 
 /** Until the condition holds, `writer` invalidates and `reader` misses, without waiting for earlier calls. */
 async function trafficUntil(reader, writer, condition, ms) {
