@@ -1,8 +1,8 @@
 // A hosted Redis has one address, and moves it at a failover. Here each process's proxy is that address.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RedisServer } from '../support/redis-server.cjs';
-import { RedisCluster, RedisSentinel } from '../support/redis-topologies.cjs';
-import { clientsOf, expectExit, Fleet, isUp, until, untilDropped } from './fleet';
+import { RedisCluster, RedisSentinel, startReplicaOf } from '../support/redis-topologies.cjs';
+import { clientsOf, expectExit, Fleet, isUp, until, untilAllAre, untilDropped } from './fleet';
 
 let fleet;
 const successors = [];
@@ -10,8 +10,6 @@ afterEach(() => Promise.all([fleet, ...successors.splice(0)].map((each) => each.
 
 const store = { timeout: 250 };
 const all = (processes, ask) => Promise.all(processes.map((process) => ask(process)));
-const untilAllAre = (wanted, processes, ms) =>
-  until(async () => (await all(processes, isUp)).every((is) => is === wanted), ms);
 const scriptConnectionsTo = async (server) =>
   (await server.command('CLIENT', 'LIST')).match(/ cmd=eval/g)?.length ?? 0;
 
@@ -25,11 +23,9 @@ async function spawnEach(families, settings) {
 }
 
 async function startSuccessor(master) {
-  const server = await RedisServer.start(...(master ? ['--replicaof', '127.0.0.1', master.port] : []));
+  const server = await (master ? startReplicaOf(master) : RedisServer.start());
   successors.push(server);
-  if (!master) return server;
-  await until(async () => (await server.command('INFO', 'replication')).includes('master_link_status:up'));
-  await server.command('REPLICAOF', 'NO', 'ONE');
+  if (master) await server.command('REPLICAOF', 'NO', 'ONE');
   return server;
 }
 
@@ -56,7 +52,7 @@ async function expectRecoveryWithoutSpare(processes) {
 
 describe('with one address', () => {
   const families = ['clients', 'olderClients'];
-  beforeEach(() => (fleet = new Fleet()).start(RedisServer.start('--repl-diskless-sync-delay', 0)));
+  beforeEach(() => (fleet = new Fleet()).start());
 
   test.each([
     ['has gone silent', (old) => old.pause()],

@@ -17,6 +17,10 @@ export async function until(condition, ms = 10_000) {
 export const stateOf = async (process) => (await process('storeState')).store;
 export const isUp = async (process) => (await stateOf(process)) === 'up';
 
+/** Resolves once `isUp` gives `wanted` for all the processes at the same time. */
+export const untilAllAre = (wanted, processes, ms) =>
+  until(async () => (await Promise.all(processes.map(isUp))).every((is) => is === wanted), ms);
+
 /** Resolves once an invalidation has taken key 1 out of the process's memory, which the guarantee gives 2 s. */
 export const untilDropped = (process) => until(async () => !(await process('cache', 'has', 1)), 2000);
 

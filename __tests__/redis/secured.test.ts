@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { TlsRedisServer as Server } from '../support/redis-server.cjs';
 import { RedisCluster, RedisSentinel } from '../support/redis-topologies.cjs';
-import { clientsOf, expectExit, Fleet, isUp, until, untilDropped } from './fleet';
+import { clientsOf, expectExit, Fleet, until, untilAllAre, untilDropped } from './fleet';
 
 const [advice] = /^An ACL user needs.*?\./m.exec(readFileSync(`${__dirname}/../../docs/redis.md`, 'utf8'));
 const documentedRights = [...advice.replaceAll('PREFIX', 'memokit').matchAll(/`(.+?)`/g)].map(([, right]) =>
@@ -99,8 +99,8 @@ describe.each(Object.entries(deployments))('%s, over TLS and with the documented
       for (const settings of clients) processes.push(await spawn(settings));
       await fleet.warm(...processes);
       for (const { proxy } of processes) proxy.silenceConnections();
-      for (const wanted of [false, true])
-        for (const process of processes) await until(async () => (await isUp(process)) === wanted);
+      await untilAllAre(false, processes);
+      await untilAllAre(true, processes);
       expect(await onEach('ACL', 'LOG')).toEqual([]);
     });
 

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { clusterClients, sentinelClients } from '../support/redis-clients.cjs';
 import { RedisCluster, RedisSentinel } from '../support/redis-topologies.cjs';
-import { Fleet, stateOf, until } from './fleet';
+import { Fleet, stateOf, until, untilAllAre } from './fleet';
 
 let fleet;
 afterEach(() => fleet.stop());
@@ -185,8 +185,7 @@ describe('a Redis Cluster with replicas', () => {
       for (const client of Object.keys(clusterClients)) processes.push(await fleet.spawn({ client, store }));
       await fleet.warm(...processes);
       await fleet.redis.silence((await fleet.redis.masterOf('{memokit}')).node);
-      const areUp = async () => (await Promise.all(processes.map(stateOf))).every((state) => state === 'up');
-      await until(areUp, 5000);
+      await untilAllAre(true, processes, 5000);
       fleet.truth = 'new';
       await processes[0]('write', 'id:1');
       for (const process of processes) await until(async () => (await process('find', 1)) === 'new', 2000);

@@ -13,6 +13,14 @@ const NO_DELAY = ['--repl-diskless-sync-delay', 0];
 const isInSync = async (replica) =>
   (await replica.command('INFO', 'replication')).includes('master_link_status:up');
 
+/** Resolves with a new replica of `master`, once it is in sync. */
+async function startReplicaOf(master, Server = RedisServer) {
+  await master.configure({ 'repl-diskless-sync-delay': 0 });
+  const replica = await Server.start('--replicaof', '127.0.0.1', master.port, ...NO_DELAY);
+  await until(() => isInSync(replica));
+  return replica;
+}
+
 /** How many connections to these servers listen for the invalidations of the default prefix. */
 async function subscribersOn(nodes) {
   const replies = nodes.map((node) => node.command('PUBSUB', 'NUMSUB', 'memokit:v1:invalidations'));
@@ -124,9 +132,8 @@ class RedisCluster {
 class RedisSentinel {
   /** A master, a replica and one sentinel, which knows them as `main`. */
   static async start({ Server = RedisServer } = {}) {
-    const master = await Server.start(...NO_DELAY);
-    const replica = await Server.start('--replicaof', '127.0.0.1', master.port, ...NO_DELAY);
-    await until(() => isInSync(replica));
+    const master = await Server.start();
+    const replica = await startReplicaOf(master, Server);
     const file = join(master.dir, 'sentinel.conf');
     const settings = [
       `monitor main 127.0.0.1 ${master.port} 1`,
@@ -152,4 +159,4 @@ class RedisSentinel {
   }
 }
 
-module.exports = { RedisCluster, RedisSentinel, subscribersOn, until };
+module.exports = { RedisCluster, RedisSentinel, startReplicaOf, subscribersOn, until };
